@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
 
 from gravmpi.errors import InputError, suggest
@@ -51,6 +52,15 @@ def validated(content: Mapping[str, Any], schema: type[S], source: str, folder: 
         return schema.model_validate(content, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{source}: {_explain(error.errors(), content, schema)}") from None
+
+
+def from_keywords(keywords: Mapping[str, Any], schema: type[S], function: str) -> S:
+    """A function's keywords as a section. They may be NumPy values and tuples, which TOML has not."""
+    plain = {
+        key: np.array(value).tolist() if isinstance(value, np.ndarray | np.generic | tuple) else value
+        for key, value in keywords.items()
+    }
+    return validated(plain, schema, function)
 
 
 def _written_keys(location: Location, content: Any) -> list[int | str]:

@@ -1,21 +1,26 @@
 """The run file of `compare`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from gravmpi.config.base import Section
-from gravmpi.config.data import DataSection, Finite, Region, Size, TableSection, _as_list
-from gravmpi.config.gravity import Positive
+from gravmpi.config.data import DataSection, TableSection
 from gravmpi.config.output import OutputSection
+from gravmpi.config.values import (
+    FILE_ALONE,
+    ONE_OR_MORE,
+    Crs,
+    Finite,
+    Positive,
+    Region,
+    Size,
+    Tolerance,
+)
 from gravmpi.config.velocity import VelocityFile
 
 Profile = Annotated[list[tuple[Finite, Positive]], Field(min_length=1)]  # rows of depth and value
-
-
-def _from_file_name(value: Any) -> Any:
-    return {"file": value} if isinstance(value, str | Path) else value
 
 
 class VelocitySection(VelocityFile):
@@ -25,20 +30,20 @@ class VelocitySection(VelocityFile):
 
 class CompareSection(Section):
     relation: str | list[tuple[Positive, Positive]] | TableSection = "brocher"
-    depths: Annotated[list[Finite], BeforeValidator(_as_list)] = Field(default=[15e3])
+    depths: Annotated[list[Finite], ONE_OR_MORE] = Field(default=[15e3])
     top: Finite = 0.0
     bottom: Finite | None = None
     cell_height: Positive = 3e3
     cell_size: Positive | None = None
     geometry: Literal["tesseroids", "prisms"] = "tesseroids"
-    crs: str = "local"
+    crs: Crs = "local"
     reference_vp: Profile | None = None
     reference_density: Profile | None = None
-    tolerance: Annotated[Size, Field(lt=1)] = 1e-4
+    tolerance: Tolerance = 1e-4
     split_data: DataSection | None = None
     alpha: Annotated[Positive, Field(le=1)] | None = None
     padding: Annotated[Size, Field(le=4)] = 0.5
-    stations: Annotated[TableSection, BeforeValidator(_from_file_name)] | None = None
+    stations: Annotated[TableSection, FILE_ALONE] | None = None
     within: Positive = 20.0
     moho_vp: Positive = 7800.0
 
@@ -46,7 +51,7 @@ class CompareSection(Section):
 class CompareRun(Section):
     title: str | None = None
     velocity: VelocitySection
-    data: Annotated[list[DataSection], BeforeValidator(_as_list)] = Field(default=[])
+    data: Annotated[list[DataSection], ONE_OR_MORE] = Field(default=[])
     compare: CompareSection = Field(default_factory=CompareSection)
     output: OutputSection = Field(default={}, validate_default=True)
 

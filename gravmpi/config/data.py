@@ -6,33 +6,18 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_validator
 
 from gravmpi.config.base import RunPath, Section
-from gravmpi.errors import suggest
+from gravmpi.config.values import (
+    ONE_OR_MORE,
+    Crs,
+    Finite,
+    Region,
+    Size,
+    known_keys,
+)
 from gravmpi.model.fields import FIELDS, field_names
 
 AXES = ("east", "north", "longitude", "latitude", "up")
-Finite = Annotated[float, Field(allow_inf_nan=False, strict=True)]
-Size = Annotated[Finite, Field(ge=0)]
 ColumnChoice = Annotated[int, Field(strict=True, ge=1)] | str
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _known_keys(table: Any, known: tuple[str, ...]) -> Any:
-    for key in table if isinstance(table, dict) else ():
-        if key not in known:
-            raise ValueError(f"unknown key '{key}'. {suggest(key, known)}")
-    return table
-
-
-def _ordered(region: tuple[float, ...]) -> tuple[float, ...]:
-    if len(region) != 4 or region[0] == region[1] or region[2] >= region[3]:
-        raise ValueError("give [west, east, south, north], with south below north.")
-    return region
-
-
-Region = Annotated[tuple[Finite, ...], AfterValidator(_ordered)]
 
 
 class TableSection(Section):
@@ -44,7 +29,7 @@ class TableSection(Section):
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
-    missing: Annotated[tuple[float | str, ...], BeforeValidator(_as_list)] | None = None
+    missing: Annotated[tuple[float | str, ...], ONE_OR_MORE] | None = None
 
     @property
     def paths(self) -> list[Path]:
@@ -58,9 +43,7 @@ class MapSection(TableSection):
     variable: (
         Annotated[str, BeforeValidator(lambda band: str(band) if type(band) is int else band)] | None
     ) = None
-    crs: (
-        Annotated[str, BeforeValidator(lambda code: f"EPSG:{code}" if type(code) is int else code)] | None
-    ) = None
+    crs: Crs | None = None
     horizontal_units: str | None = None
     vertical_units: str | None = None
 
@@ -69,13 +52,7 @@ class TopographySection(MapSection):
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        return _known_keys(columns, AXES)
-
-
-TopographySource = Annotated[
-    TopographySection,
-    BeforeValidator(lambda value: {"file": value} if isinstance(value, str | Path) else value),
-]
+        return known_keys(columns, AXES)
 
 
 class Sigma(Section):
@@ -90,7 +67,7 @@ class DataSection(MapSection):
 
     file: RunPath | dict[str, RunPath]  # type: ignore[assignment]
     name: str | None = None
-    fields: Annotated[tuple[str, ...], BeforeValidator(_as_list), AfterValidator(field_names)] | None = None
+    fields: Annotated[tuple[str, ...], ONE_OR_MORE, AfterValidator(field_names)] | None = None
     units: str | dict[str, str] | None = None
     sigma: dict[str, Sigma] | None = None  # by field; "*" stands for all
     up: Finite | RunPath | None = None
@@ -102,14 +79,14 @@ class DataSection(MapSection):
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        return _known_keys(columns, (*AXES, *FIELDS, *(f"{field}_sigma" for field in FIELDS), "sigma"))
+        return known_keys(columns, (*AXES, *FIELDS, *(f"{field}_sigma" for field in FIELDS), "sigma"))
 
     @field_validator("file", "units")
     @classmethod
     def _known_fields(cls, value: Any) -> Any:
         if value == {}:
             raise ValueError("the table is empty. Name at least one field in it.")
-        return _known_keys(value, tuple(FIELDS))
+        return known_keys(value, tuple(FIELDS))
 
     @field_validator("sigma", mode="before")
     @classmethod
@@ -118,7 +95,7 @@ class DataSection(MapSection):
             return None
         if not (isinstance(sigma, dict) and sigma.keys() & {*FIELDS, "*"}):
             sigma = {"*": sigma}
-        _known_keys(sigma, (*FIELDS, "*"))
+        known_keys(sigma, (*FIELDS, "*"))
         return {
             key: rule if isinstance(rule, dict | Sigma) else {"floor": rule} for key, rule in sigma.items()
         }

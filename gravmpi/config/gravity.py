@@ -8,14 +8,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, FiniteFloat, ValidationInfo, field_validator, model_validator
 
 from gravmpi.config.base import RunPath, Section
-from gravmpi.config.data import DataSection, Region, TopographySection
+from gravmpi.config.data import DataSection, TopographySection
 from gravmpi.config.inversion import InversionSection
 from gravmpi.config.output import OutputSection
+from gravmpi.config.values import ONE_OR_MORE, Crs, NotNegative, Positive, Region, Tolerance
 from gravmpi.errors import InputError
 from gravmpi.model.fields import field_names
 
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
 
 
@@ -58,7 +57,7 @@ class MeshSection(Section):
     up: Axis | None = None
     radius: Positive | None = None
     geodetic: bool = False
-    crs: str | None = None
+    crs: Crs | None = None
     topography: TopographySection | FiniteFloat | Literal["stations", "none"] | None = None
     clearance: NotNegative | None = None
     cell_size: Positive | None = None
@@ -66,11 +65,6 @@ class MeshSection(Section):
     depth: Positive | None = None
     padding: NotNegative | None = None
     process_grid: tuple[Count, Count, Count] | None = None  # east, north, up
-
-    @field_validator("crs", mode="before")
-    @classmethod
-    def _from_epsg_code(cls, value: Any) -> Any:
-        return f"EPSG:{value}" if _is_number(value) else value
 
     @field_validator("topography", mode="before")
     @classmethod
@@ -201,9 +195,9 @@ class Relief(TopographySection):
 
 
 class ForwardSection(Section):
-    tolerance: Annotated[float, Field(ge=0, lt=1)] = 1e-4
+    tolerance: Tolerance = 1e-4
     memory: NotNegative = 1e9  # bytes a rank
-    fields: list[str] | None = None
+    fields: Annotated[list[str], ONE_OR_MORE] | None = None
     prisms: RunPath | None = None
     tesseroids: RunPath | None = None
     relief: Relief | None = None
@@ -211,11 +205,6 @@ class ForwardSection(Section):
     smallest_size: Positive | None = None
     order: Count | None = None
     spacing: Positive | None = None
-
-    @field_validator("fields", mode="before")
-    @classmethod
-    def _from_one_name(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("fields")
     @classmethod
@@ -238,14 +227,10 @@ class ForwardSection(Section):
         return {key: getattr(self, key) for key in keys}
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, dict) else value
-
-
 class GravityRun(Section):
     title: str | None = None
     mesh: MeshSection = Field(default_factory=MeshSection)
-    data: Annotated[list[DataSection], BeforeValidator(_as_list), Field(min_length=1)]
+    data: Annotated[list[DataSection], ONE_OR_MORE, Field(min_length=1)]
     model: ModelSection = Field(default_factory=ModelSection)
     forward: ForwardSection = Field(default_factory=ForwardSection)
     inversion: InversionSection = Field(default_factory=InversionSection)

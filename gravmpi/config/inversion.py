@@ -6,11 +6,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, field_validator, model_validator
 
 from gravmpi.config.base import Section
+from gravmpi.config.values import NotNegative, Positive
 from gravmpi.errors import suggest
 from gravmpi.model.fields import FIELDS
 
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Exponent = Annotated[float, Field(ge=0, le=2)]
 
 # Names that stand for every field with so many derivatives of the potential.

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from gravmpi.config.base import RunPath, Section
-from gravmpi.config.data import DataSection, Finite, Region, Size, _as_list
-from gravmpi.config.gravity import Positive
+from gravmpi.config.data import DataSection
 from gravmpi.config.output import OutputSection
+from gravmpi.config.values import ONE_OR_MORE, Finite, Positive, Region, Size
 from gravmpi.model.fields import EARTH_RADIUS
 
-PerSphere = Annotated[list[Positive], BeforeValidator(_as_list), Field(min_length=1)]
+PerSphere = Annotated[list[Positive], ONE_OR_MORE, Field(min_length=1)]
 
 
 class HarmonicsSection(Section):
@@ -39,14 +39,14 @@ class PointMassSection(Section):
 
 class PredictSection(Section):
     quantity: Literal["anomaly", "disturbance", "potential"] | None = None
-    heights: Annotated[list[Finite], BeforeValidator(_as_list), Field(min_length=1)] | None = None
+    heights: Annotated[list[Finite], ONE_OR_MORE, Field(min_length=1)] | None = None
     spacing: Positive | None = None
     points: DataSection | None = None
 
 
 class PointMassRun(Section):
     title: str | None = None
-    data: Annotated[list[DataSection], BeforeValidator(_as_list)] = Field(default=[])
+    data: Annotated[list[DataSection], ONE_OR_MORE] = Field(default=[])
     harmonics: HarmonicsSection | None = None
     pointmass: PointMassSection = Field(default_factory=PointMassSection)
     predict: PredictSection = Field(default_factory=PredictSection)

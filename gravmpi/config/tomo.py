@@ -1,15 +1,14 @@
 """The run file of `tomo`. The keys of [tomography] are also the keywords of `gravmpi.tomography`."""
 
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, FiniteFloat, field_validator, model_validator
 
 from gravmpi.config.base import RunPath, Section
-from gravmpi.config.data import DataSection, TableSection, _as_list, _known_keys
-from gravmpi.config.gravity import NotNegative, Positive
+from gravmpi.config.data import DataSection, TableSection
 from gravmpi.config.output import OutputSection
+from gravmpi.config.values import FILE_ALONE, ONE_OR_MORE, NotNegative, Positive, Tolerance, known_keys
 from gravmpi.config.velocity import VelocityFile
 
 _SHORTEST = 50  # metres; anything less was meant as kilometres
@@ -22,7 +21,6 @@ def _in_metres(length: Any) -> Any:
 
 
 Length = Annotated[Positive, BeforeValidator(_in_metres)]
-_FILE_ALONE = BeforeValidator(lambda value: {"file": value} if isinstance(value, str | Path) else value)
 
 
 class PlacesSection(TableSection):
@@ -33,18 +31,18 @@ class PlacesSection(TableSection):
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        return _known_keys(columns, ("name", "longitude", "latitude", "up", "depth", "time"))
+        return known_keys(columns, ("name", "longitude", "latitude", "up", "depth", "time"))
 
 
 class PicksSection(TableSection):
     format: Literal["hypodd", "tomoatt", "table"] | None = None
-    stations: Annotated[PlacesSection, _FILE_ALONE] | None = None
-    events: Annotated[PlacesSection, _FILE_ALONE] | None = None
+    stations: Annotated[PlacesSection, FILE_ALONE] | None = None
+    events: Annotated[PlacesSection, FILE_ALONE] | None = None
 
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        return _known_keys(columns, ("event", "station", "phase", "time", "traveltime", "weight"))
+        return known_keys(columns, ("event", "station", "phase", "time", "traveltime", "weight"))
 
 
 class EvenNodes(Section):
@@ -107,11 +105,11 @@ class TomographySection(Section):
     damping: Positive = 10.0
     gravity_weight: NotNegative = 1.0
     relation: str | list[tuple[Positive, Positive]] = "gardner-christensen-mooney"
-    tolerance: Annotated[float, Field(ge=0, lt=1)] = 1e-4
+    tolerance: Tolerance = 1e-4
     lsqr_iterations: Annotated[int, Field(ge=1, strict=True)] = 300
     min_gain: Annotated[float, Field(ge=0, lt=1)] = 0.02
     max_iterations: Annotated[int, Field(ge=0, strict=True)] = 20
-    checkerboards: Annotated[list[Length], BeforeValidator(_as_list)] = Field(default_factory=list)
+    checkerboards: Annotated[list[Length], ONE_OR_MORE] = Field(default_factory=list)
     checkerboard_amplitude: Annotated[float, Field(gt=0, le=0.5)] = 0.05
     moho_contour: Annotated[float, Field(ge=1000, allow_inf_nan=False)] = 7500.0
 
@@ -119,7 +117,7 @@ class TomographySection(Section):
 class TomoRun(Section):
     title: str | None = None
     picks: PicksSection
-    data: Annotated[list[DataSection], BeforeValidator(_as_list)] = Field(default_factory=list)
+    data: Annotated[list[DataSection], ONE_OR_MORE] = Field(default_factory=list)
     mesh: NodesSection = Field(default_factory=NodesSection)
     model: StartSection
     tomography: TomographySection = Field(default_factory=TomographySection)

@@ -4,7 +4,8 @@ from typing import Any
 
 from pydantic import field_validator
 
-from gravmpi.config.data import TableSection, _known_keys
+from gravmpi.config.data import TableSection
+from gravmpi.config.values import known_keys
 
 
 class VelocityFile(TableSection):
@@ -16,4 +17,4 @@ class VelocityFile(TableSection):
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        return _known_keys(columns, ("longitude", "latitude", "depth", "up", "vp", "vs"))
+        return known_keys(columns, ("longitude", "latitude", "depth", "up", "vp", "vs"))

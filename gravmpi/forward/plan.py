@@ -11,7 +11,7 @@ from gravmpi.forward.convolution import Convolution
 from gravmpi.forward.fields import axes_of
 from gravmpi.forward.lattice import find_lattice
 from gravmpi.model.arrays import Array, Block
-from gravmpi.model.mesh import AnyMesh, SphericalMesh
+from gravmpi.model.mesh import AnyMesh, radius_of
 
 _Cells = tuple[range, range, range]
 
@@ -56,14 +56,13 @@ class BlockPlan:
                     (up, even_north, west_rim),
                     (up, even_north, east_rim),
                 ]
-        radius = mesh.radius if isinstance(mesh, SphericalMesh) else None
         accuracy = tree_accuracy(fields, tolerance, mesh.spherical, mesh.size / max(len(rows), 1))
         rules, axes = subdivision(fields, tolerance, quadrature), [axes_of(name) for name in fields]
         for box in filter(all, boxes if len(rows) else []):
             bounds = [
                 along[cells.start : cells.stop + 1] for along, cells in zip(mesh.edges, box, strict=True)
             ]
-            self._add(box, Tree(bounds, radius, rows, axes, accuracy, rules))
+            self._add(box, Tree(bounds, radius_of(mesh), rows, axes, accuracy, rules))
         # Storing less would take the memory and save little; most exact coefficients are quick to compute.
         self._least_share = 1 if is_exact(tolerance) else 0.25
         self._layers, self._itemsize = len(up), 4 if accuracy.single else 8

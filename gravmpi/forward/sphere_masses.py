@@ -11,8 +11,9 @@ from gravmpi._kernels.sphere_masses import fill_coefficients
 from gravmpi.errors import InputError, suggest
 from gravmpi.model.arrays import Array, Coordinates, as_coordinates
 from gravmpi.model.fields import FIELDS
-from gravmpi.model.grid import wrap_longitudes
+from gravmpi.model.longitudes import wrap_longitudes
 from gravmpi.model.shells import VirtualSphere
+from gravmpi.model.sphere import earth_centred
 
 _CHUNK = 2**17  # coefficients that are computed at a time when they are not stored
 _FINEST_LATTICE = 8  # steps between two masses
@@ -53,8 +54,7 @@ def spherical_stations(coordinates: Sequence[ArrayLike], radius: float) -> Coord
 
 def _cartesian(longitude: Array, latitude: Array, radii: Array | float) -> Array:
     """Rows x, y and z, with a column for each point."""
-    east, north = np.radians(np.broadcast_arrays(longitude, latitude)).reshape(2, -1)
-    return radii * np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return earth_centred(longitude, latitude, radii).reshape(-1, 3).T.copy()
 
 
 def _coefficients(stations: Array, masses: Array, kind: Quantity) -> Array:

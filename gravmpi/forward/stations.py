@@ -7,24 +7,16 @@ import numpy as np
 
 from gravmpi.forward.fields import EAST, axes_of, name_station, spherical_rows, station_rows
 from gravmpi.model.arrays import Array, Coordinates, Mask
-from gravmpi.model.mesh import AnyMesh, SphericalMesh
+from gravmpi.model.mesh import AnyMesh, SphericalMesh, onto_mesh
 
 _ROUNDING = 8 * np.finfo(float).eps
-
-
-def into_longitude_range(mesh: AnyMesh, east: Array) -> Array:
-    """Longitudes within half a turn of a spherical mesh's middle; eastings as they are."""
-    if not mesh.spherical:
-        return east
-    edges = mesh.edges[EAST]
-    return east - 360 * np.rint((east - (edges[0] + edges[-1]) / 2) / 360)
 
 
 def mesh_rows(mesh: AnyMesh, coordinates: Coordinates, fields: Sequence[str]) -> Array:
     """The kernels' stations. One that only rounding keeps off a plane of cell faces is on that plane."""
     if isinstance(mesh, SphericalMesh):
         rows = spherical_rows(coordinates, mesh.radius, fields)
-        rows[:, EAST] = into_longitude_range(mesh, rows[:, EAST])
+        rows[:, EAST] = onto_mesh(mesh, rows[:, EAST])
     else:
         rows = station_rows(coordinates)
     for place, edges in zip(rows.T, mesh.edges, strict=True):

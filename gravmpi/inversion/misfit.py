@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravmpi.model.arrays import Array, Mask
-from gravmpi.model.mesh import AnyMesh
-from gravmpi.model.survey import Survey
+from gravmpi.model.mesh import AnyMesh, radius_of
+from gravmpi.model.sphere import earth_centred
+from gravmpi.model.survey import Survey, data_counts
 
 HUBER = 2.0  # sigmas at which the robust loss turns from quadratic to linear
 OUTLIER = 4.0  # sigmas beyond which a datum does not count towards the robust target
@@ -52,11 +53,8 @@ def _nearest(survey: Survey, mesh: AnyMesh) -> NDArray[np.intp]:
     from scipy.spatial import KDTree
 
     east, north, up = survey.coordinates
-    if hasattr(mesh, "radius"):
-        radii, latitude = mesh.radius + up, np.radians(north)
-        equatorial = radii * np.cos(latitude) * np.exp(1j * np.radians(east))
-        east, north, up = equatorial.real, equatorial.imag, radii * np.sin(latitude)
-    points = np.column_stack([east, north, up])
+    radius = radius_of(mesh)
+    points = earth_centred(east, north, radius + up) if radius else np.column_stack([east, north, up])
     return KDTree(points).query(points, range(1, min(9, survey.stations) + 1))[1]
 
 
@@ -82,7 +80,7 @@ class DataMisfit:
 
     def split(self, values: NDArray) -> list[NDArray]:
         """Views of a data vector with shape (fields, stations), one a survey."""
-        ends = np.cumsum([len(survey.fields) * survey.stations for survey in self.surveys])
+        ends = np.cumsum(data_counts(self.surveys))
         parts = zip(self.surveys, np.split(values, ends[:-1]), strict=True)
         return [part.reshape(len(survey.fields), -1) for survey, part in parts]
 

@@ -1,6 +1,6 @@
 """Preconditioned non-linear conjugate gradients, on vectors that are shared out over ranks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -8,11 +8,6 @@ import numpy as np
 from gravmpi._kernels import descent
 from gravmpi.model.arrays import Array
 from gravmpi.parallel.team import Team
-
-
-def totals(team: Team, parts: Sequence[float]) -> list[float]:
-    """Completes inner products: their sums over the ranks, equal to the last bit on all of them."""
-    return team.agree(team.sum(parts).tolist())
 
 
 class Objective(Protocol):
@@ -44,7 +39,9 @@ class Nlcg:
         """One iteration. False if not even the steepest direction leads downhill."""
         gradient, scaled = objective.gradients()
         vectors = (vector.reshape(-1) for vector in (scaled, gradient, self.gradient, self.direction))
-        steepest, turning, slope, bending = totals(self.team, descent.conjugacy_products(*vectors))
+        steepest, turning, slope, bending = self.team.common_sum(
+            descent.conjugacy_products(*vectors)
+        ).tolist()
         self.gradient = gradient
         # Hestenes and Stiefel's denominator. It equals Polak and Ribière's after an exact, straight
         # search, and keeps the directions conjugate after one that a bound has bent or cut short.

@@ -6,7 +6,6 @@ from gravmpi.inversion.bounds import Bounds
 from gravmpi.inversion.domain import Domain, Prior
 from gravmpi.inversion.faces import Single
 from gravmpi.inversion.misfit import DataMisfit
-from gravmpi.inversion.nlcg import totals
 from gravmpi.inversion.regulariser import Regulariser
 from gravmpi.model.arrays import Array, Mask
 
@@ -63,12 +62,12 @@ class DensityObjective:
         return np.subtract(self.model, self.prior.reference, out=self._step)
 
     def norm_of(self, change: Array) -> float:
-        return totals(self.team, [self.regulariser.evaluate(change, self._work)])[0]
+        return float(self.team.common_sum(self.regulariser.evaluate(change, self._work)))
 
     def gradients(self) -> tuple[Array, Array]:
         gradient, withheld = self._data_gradient()
         norm = self.regulariser.evaluate(self.change(), self._work, self.trade_off, gradient)
-        (self.model_norm,) = totals(self.team, [norm])
+        self.model_norm = float(self.team.common_sum(norm))
         guide = gradient if withheld is None else np.subtract(gradient, withheld, out=withheld)
         self.bounds.scale(guide, self.scale, self.model, self.length, self._step)
         self._gradient = gradient
@@ -97,7 +96,8 @@ class DensityObjective:
         length = min(OVERSHOOT * (self.length or np.inf), 2 * self.value / -slope)
         for _ in range(TRIALS):
             local_slope, share = self.bounds.step(self.model, direction, length, self._gradient, step)
-            bent_slope, norm = totals(self.team, [local_slope, self.regulariser.evaluate(step, self._work)])
+            local_norm = self.regulariser.evaluate(step, self._work)
+            bent_slope, norm = self.team.common_sum([local_slope, local_norm]).tolist()
             if not bent_slope < 0:
                 length /= 10
                 continue

@@ -8,8 +8,7 @@ import numpy as np
 from gravmpi.errors import InputError
 from gravmpi.io.numbers import listed
 from gravmpi.model.arrays import Array, Coordinates
-from gravmpi.model.grid import wrap_longitudes
-from gravmpi.model.mesh import TensorMesh
+from gravmpi.model.mesh import TensorMesh, onto_mesh
 from gravmpi.model.survey import Survey
 
 log = logging.getLogger(__name__)
@@ -70,8 +69,7 @@ def warn_if_absolute(path: Path, survey: Survey) -> None:
 def _distances_outside(east: Array, north: Array, mesh: TensorMesh) -> Array:
     """In sizes of the mesh; 0 above or below it."""
     up, rows, columns = mesh.edges
-    if mesh.spherical:
-        east = wrap_longitudes(east, columns[[0, -1]].mean())
+    east = onto_mesh(mesh, east)
     gaps = [np.abs(axis - axis.clip(edges[0], edges[-1])) for axis, edges in ((east, columns), (north, rows))]
     return np.hypot(*gaps) / max(np.ptp(columns), np.ptp(rows), 0 if mesh.spherical else np.ptp(up))
 

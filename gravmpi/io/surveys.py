@@ -17,7 +17,7 @@ from gravmpi.io.units import field_scale, is_unit
 from gravmpi.model import projection
 from gravmpi.model.arrays import Array
 from gravmpi.model.frame import Frame
-from gravmpi.model.grid import wrap_longitudes
+from gravmpi.model.longitudes import wrap_longitudes
 from gravmpi.model.survey import Survey
 
 __all__ = ["check_stations", "chosen_readings", "read_surveys", "survey_of"]

@@ -13,7 +13,8 @@ from gravmpi.io.places import System, check_distinct, locate, signed, vertical_s
 from gravmpi.io.table import read_table
 from gravmpi.model.arrays import Coordinates
 from gravmpi.model.frame import Frame
-from gravmpi.model.grid import Grid, Region, mean_longitude, wrap_longitudes
+from gravmpi.model.grid import Grid, Region
+from gravmpi.model.longitudes import mean_longitude, wrap_longitudes
 
 _HEIGHTS = (*USUAL["up"], "topography", "topo", "dem", "dtm", "relief", "ground", "bathymetry")
 _MOST_RESAMPLED = 3000  # nodes along an axis, unless the grid has more

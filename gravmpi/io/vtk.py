@@ -13,7 +13,8 @@ import numpy as np
 from gravmpi.io.text import writing
 from gravmpi.model.arrays import Array, Block
 from gravmpi.model.mesh import AnyMesh, SphericalMesh
-from gravmpi.parallel.checksum import pieces
+from gravmpi.model.sphere import earth_centred
+from gravmpi.parallel.decomposition import pieces
 
 Volumes = Mapping[str, Callable[[Block], Array]]
 
@@ -40,15 +41,9 @@ def slabs(mesh: AnyMesh) -> Iterator[Block]:
 
 
 def _corners(mesh: SphericalMesh) -> Iterator[Array]:
-    longitude = np.radians(mesh.longitude)
     for up in mesh.up:
-        for latitude in np.radians(mesh.latitude):
-            ring = (
-                np.cos(latitude) * np.cos(longitude),
-                np.cos(latitude) * np.sin(longitude),
-                np.sin(latitude),
-            )
-            yield (mesh.radius + up) * np.stack(np.broadcast_arrays(*ring), axis=1)
+        for latitude in mesh.latitude:
+            yield earth_centred(mesh.longitude, latitude, mesh.radius + up)
 
 
 def _geometry(mesh: AnyMesh) -> list[_Stream]:

@@ -1,4 +1,4 @@
-"""Array types, and the checks that turn a caller's values into them."""
+"""Array types, the checks that turn a caller's values into them, and means by group."""
 
 from collections.abc import Sequence
 
@@ -36,3 +36,9 @@ def as_coordinates(coordinates: Sequence[ArrayLike], name: str = "coordinates") 
         shapes = ", ".join(str(axis.shape) for axis in axes)
         raise InputError(f"The arrays of {name} have shapes {shapes}. Give them one shape.") from None
     return first, second, third
+
+
+def group_means(groups: NDArray[np.integer], values: Array, count: int = 0) -> Array:
+    """The mean of the values in each of at least `count` numbered groups; NaN for an empty one."""
+    sizes = np.bincount(groups, minlength=count)
+    return np.bincount(groups, values, count) / np.where(sizes, sizes, np.nan)

@@ -15,7 +15,6 @@ class Field(NamedTuple):
     derivatives: int  # of the potential
 
 
-# The kernels number the fields in this order.
 FIELDS = {
     "potential": Field("J/kg", 1.0, 0),
     **dict.fromkeys(("g_e", "g_n", "g_z"), Field("mGal", 1e5, 1)),

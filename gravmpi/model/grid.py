@@ -7,20 +7,9 @@ import numpy as np
 
 from gravmpi.errors import InputError
 from gravmpi.model.arrays import Array, Coordinates
+from gravmpi.model.longitudes import wrap_longitudes
 
 Region = Sequence[float]  # west, east, south, north
-
-
-def wrap_longitudes(longitude: Array, centre: float) -> Array:
-    """The same meridians, counted within 180° of `centre`."""
-    return longitude - 360 * np.round((longitude - centre) / 360)
-
-
-def mean_longitude(longitude: Array) -> float:
-    """The middle of the longitudes' span, which may cross the date line."""
-    angle = np.radians(longitude)
-    near = wrap_longitudes(longitude, np.degrees(np.arctan2(np.sin(angle).sum(), np.cos(angle).sum())))
-    return float(wrap_longitudes(np.asarray((near.min() + near.max()) / 2), 0))
 
 
 def _bracket(axis: Array, low: float, high: float) -> slice:

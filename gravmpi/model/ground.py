@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gravmpi.errors import InputError
-from gravmpi.model.arrays import Array, Block, Coordinates, Mask, as_coordinates, finite_array
-from gravmpi.model.grid import wrap_longitudes
-from gravmpi.model.mesh import WHOLE, AnyMesh
+from gravmpi.model.arrays import Array, Block, Coordinates, Mask, as_coordinates, finite_array, group_means
+from gravmpi.model.mesh import WHOLE, AnyMesh, onto_mesh, radius_of
 from gravmpi.model.stations import Stations
 from gravmpi.model.survey import Survey
 
@@ -33,8 +32,7 @@ def ground_surface(
     east, north, up = (axis.ravel() for axis in as_coordinates(points, "topography"))
     if not up.size:
         raise InputError("The topography has no points.")
-    if mesh.spherical:
-        east = onto_longitudes(mesh, east)
+    east = onto_mesh(mesh, east)
     if mesh.wraps:
         east, north, up = np.r_[east - 360, east, east + 360], np.tile(north, 3), np.tile(up, 3)
     centroids = _centroids(mesh, (east, north, up))
@@ -53,11 +51,7 @@ def ground_surface(
         ground[~centred] = _interpolate(known[:2].T * stretch, known[2], wanted * stretch)
     if surveys is None:
         return ground
-    return Burial(mesh, ground, Stations(surveys, getattr(mesh, "radius", None))).lowered_ground()
-
-
-def onto_longitudes(mesh: AnyMesh, longitude: Array) -> Array:
-    return wrap_longitudes(longitude, mesh.edges[2][[0, -1]].mean())
+    return Burial(mesh, ground, Stations(surveys, radius_of(mesh))).lowered_ground()
 
 
 def _centroids(mesh: AnyMesh, points: Coordinates) -> Array:
@@ -70,9 +64,7 @@ def _centroids(mesh: AnyMesh, points: Coordinates) -> Array:
         indices.append(np.searchsorted(limits, position, side="right"))
         shape.append(limits.size + 1)
     bins, size = indices[0] * shape[1] + indices[1], shape[0] * shape[1]
-    counts = np.bincount(bins, minlength=size)
-    sums = np.array([np.bincount(bins, axis, size) for axis in points])
-    return (sums / np.where(counts, counts, np.nan)).reshape(3, *shape)
+    return np.array([group_means(bins, axis, size) for axis in points]).reshape(3, *shape)
 
 
 def _near(columns: Mask) -> Mask:
@@ -101,18 +93,23 @@ def _interpolate(known: Array, values: Array, wanted: Array) -> Array:
     return result
 
 
-def air_mask(mesh: AnyMesh, ground: ArrayLike, block: Block = WHOLE) -> Mask:
-    """True in the cells whose centre is above `ground`: one elevation, or one for each column."""
+def ground_on_block(mesh: AnyMesh, ground: ArrayLike, block: Block) -> Array:
     elevation = finite_array(ground, "ground")
     if elevation.shape not in ((), mesh.shape[1:]):
-        raise InputError(f"ground has shape {elevation.shape}. Give (north, east) = {mesh.shape[1:]}.")
-    columns = np.broadcast_to(elevation, mesh.shape[1:])[block[1:]]
-    return mesh.centres[0][block[0], None, None] > columns
+        raise InputError(
+            f"ground has shape {elevation.shape}. Give a number, or (north, east) = {mesh.shape[1:]}."
+        )
+    return np.broadcast_to(elevation, mesh.shape[1:])[block[1:]]
+
+
+def air_mask(mesh: AnyMesh, ground: ArrayLike, block: Block = WHOLE) -> Mask:
+    """True in the cells whose centre is above `ground`: one elevation, or one for each column."""
+    return mesh.centres[0][block[0], None, None] > ground_on_block(mesh, ground, block)
 
 
 def columns_of(mesh: AnyMesh, stations: Coordinates) -> tuple[NDArray[np.intp], NDArray[np.intp], Mask]:
     """The row and column of the cells nearest to each station, and whether it is over the mesh."""
-    east = onto_longitudes(mesh, stations[0]) if mesh.spherical else stations[0]
+    east = onto_mesh(mesh, stations[0])
     over = np.ones(east.shape, dtype=bool)
     indices = []
     for edges, position in ((mesh.edges[1], stations[1]), (mesh.edges[2], east)):

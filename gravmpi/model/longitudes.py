@@ -17,3 +17,15 @@ def unwrap_longitudes(longitude: Array) -> Array:
     if west_end > 180:
         return np.where(longitude >= west_end, longitude - 360, longitude)
     return np.where(longitude <= east_end, longitude + 360, longitude)
+
+
+def wrap_longitudes(longitude: Array, centre: float) -> Array:
+    """The same meridians, counted within 180° of `centre`."""
+    return longitude - 360 * np.round((longitude - centre) / 360)
+
+
+def mean_longitude(longitude: Array) -> float:
+    """The middle of the longitudes' span, which may cross the date line."""
+    angle = np.radians(longitude)
+    near = wrap_longitudes(longitude, np.degrees(np.arctan2(np.sin(angle).sum(), np.cos(angle).sum())))
+    return float(wrap_longitudes(np.asarray((near.min() + near.max()) / 2), 0))

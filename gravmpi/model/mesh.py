@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from gravmpi.errors import InputError
 from gravmpi.model.arrays import Array, Block, finite_array
 from gravmpi.model.fields import EARTH_RADIUS
+from gravmpi.model.longitudes import wrap_longitudes
 
 WHOLE: Block = (slice(None), slice(None), slice(None))
 _ANGLE_ROUNDING = 1e-9  # degrees
@@ -134,3 +135,12 @@ class SphericalMesh(TensorMesh):
 
 
 AnyMesh = Mesh | SphericalMesh
+
+
+def radius_of(mesh: AnyMesh) -> float | None:
+    return mesh.radius if isinstance(mesh, SphericalMesh) else None
+
+
+def onto_mesh(mesh: TensorMesh, east: Array) -> Array:
+    """Longitudes within half a turn of a spherical mesh's middle; eastings as they are."""
+    return wrap_longitudes(east, mesh.edges[2][[0, -1]].mean()) if mesh.spherical else east

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gravmpi.errors import InputError
 from gravmpi.model.arrays import Array
-from gravmpi.model.grid import mean_longitude
+from gravmpi.model.longitudes import mean_longitude
 
 log = logging.getLogger(__name__)
 

@@ -10,6 +10,7 @@ import numpy as np
 from gravmpi.errors import InputError
 from gravmpi.model.arrays import Array, Coordinates, Mask
 from gravmpi.model.fields import FIELDS
+from gravmpi.model.sphere import earth_centred
 from gravmpi.model.survey import Survey
 
 Platform = Literal["ground", "airborne", "borehole"]
@@ -35,9 +36,7 @@ class Spread:
     def _in_metres(self, coordinates: Coordinates) -> Array:
         if self._radius is None:
             return np.column_stack(coordinates[:2])
-        longitude, latitude = np.radians(coordinates[:2])
-        ring = np.cos(latitude)
-        return self._radius * np.c_[ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+        return earth_centred(*coordinates[:2], self._radius)
 
     @cached_property
     def _tree(self) -> Any:

@@ -57,3 +57,13 @@ class Survey:
             station = np.argwhere(sigma <= 0)[0, 1] + 1
             raise InputError(f"{self.name}: sigma is not positive at station {station}. Give it a floor.")
         return sigma
+
+
+def data_counts(surveys: Sequence[Survey]) -> list[int]:
+    return [len(survey.fields) * survey.stations for survey in surveys]
+
+
+def shares_of(memory: float, surveys: Sequence[Survey]) -> list[float]:
+    """The surveys' operators share a memory budget by their numbers of data."""
+    counts = data_counts(surveys)
+    return [memory * count / sum(counts) for count in counts]

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from gravmpi.errors import InputError
 from gravmpi.model.arrays import Array, finite_array
-from gravmpi.model.grid import Region, wrap_longitudes
+from gravmpi.model.grid import Region
+from gravmpi.model.longitudes import wrap_longitudes
 
 _ROUNDING = 1e-9
 

@@ -1,38 +1,15 @@
 """A checksum of a distributed array that does not depend on how the array is cut."""
 
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gravmpi.model.arrays import Block
-from gravmpi.parallel.decomposition import Decomposition
+from gravmpi.parallel.decomposition import Decomposition, in_mesh, pieces
 
 _CELLS_IN_CACHE = 1 << 15
 _ODD = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], dtype=np.uint64)
-
-
-def pieces(shape: Sequence[int], cells: int) -> Iterator[Block]:
-    """Boxes of at most `cells` cells that cover `shape`, one after the other in C order."""
-    if 0 in shape:
-        return
-    steps = [max(1, cells // (shape[1] * shape[2])), max(1, cells // shape[2]), cells]
-    for corner in product(*(range(0, length, step) for length, step in zip(shape, steps, strict=True))):
-        up, north, east = (
-            slice(start, min(start + step, length))
-            for start, step, length in zip(corner, steps, shape, strict=True)
-        )
-        yield up, north, east
-
-
-def in_mesh(piece: Block, block: Block) -> Block:
-    """Where a piece of `block` lies in the whole mesh."""
-    up, north, east = (
-        slice(outer.start + inner.start, outer.start + inner.stop)
-        for inner, outer in zip(piece, block, strict=True)
-    )
-    return up, north, east
 
 
 def checksum(values: NDArray, decomposition: Decomposition) -> str:

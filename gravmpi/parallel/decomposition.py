@@ -1,7 +1,8 @@
 """The Cartesian decomposition: each rank owns one sub-cube of the mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -73,3 +74,25 @@ class Decomposition:
             source=MPI.PROC_NULL if source is None else source,
         )
         return None if source is None else received
+
+
+def pieces(shape: Sequence[int], cells: int) -> Iterator[Block]:
+    """Boxes of at most `cells` cells that cover `shape`, one after the other in C order."""
+    if 0 in shape:
+        return
+    steps = [max(1, cells // (shape[1] * shape[2])), max(1, cells // shape[2]), cells]
+    for corner in product(*(range(0, length, step) for length, step in zip(shape, steps, strict=True))):
+        up, north, east = (
+            slice(start, min(start + step, length))
+            for start, step, length in zip(corner, steps, shape, strict=True)
+        )
+        yield up, north, east
+
+
+def in_mesh(piece: Block, block: Block) -> Block:
+    """Where a piece of `block` lies in the whole mesh."""
+    up, north, east = (
+        slice(outer.start + inner.start, outer.start + inner.stop)
+        for inner, outer in zip(piece, block, strict=True)
+    )
+    return up, north, east

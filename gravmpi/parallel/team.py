@@ -26,8 +26,12 @@ class Team:
         return self.rank == 0
 
     def sum(self, values: ArrayLike) -> Array:
-        """The elementwise sum over the ranks. Its last bits may differ between ranks: see `agree`."""
+        """The elementwise sum over the ranks. Its last bits may differ between ranks: see `common_sum`."""
         return self._reduce(values, "SUM")
+
+    def common_sum(self, values: ArrayLike) -> Array:
+        """The sum, equal on all ranks to the last bit, for when each goes on to branch on it."""
+        return self.agree(self.sum(values))
 
     def max(self, values: ArrayLike) -> Array:
         return self._reduce(values, "MAX")

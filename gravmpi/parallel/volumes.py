@@ -18,8 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravmpi.model.arrays import Block, Mask
-from gravmpi.parallel.checksum import in_mesh, pieces
-from gravmpi.parallel.decomposition import Decomposition
+from gravmpi.parallel.decomposition import Decomposition, in_mesh, pieces
 from gravmpi.parallel.team import Team
 
 _CELLS_A_PIECE = 1 << 19

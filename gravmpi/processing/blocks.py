@@ -10,8 +10,8 @@ from gravmpi.errors import InputError, suggest
 from gravmpi.model import projection
 from gravmpi.model.arrays import Array, Block
 from gravmpi.model.edges import edges_of
-from gravmpi.model.grid import Grid, wrap_longitudes
-from gravmpi.model.mesh import AnyMesh, Mesh, SphericalMesh
+from gravmpi.model.grid import Grid
+from gravmpi.model.mesh import AnyMesh, Mesh, SphericalMesh, onto_mesh
 from gravmpi.model.velocity import VelocityModel, interpolate
 from gravmpi.parallel.team import Team
 from gravmpi.processing.gridding import metres_per_unit
@@ -36,8 +36,7 @@ class Cells(NamedTuple):
     def covers(self, longitude: Array, latitude: Array) -> np.ndarray:
         east, north = self.place(longitude, latitude)
         _, (south_edge, north_edge), (west_edge, east_edge) = (edges[[0, -1]] for edges in self.mesh.edges)
-        if self.mesh.spherical:
-            east = wrap_longitudes(east, (west_edge + east_edge) / 2)
+        east = onto_mesh(self.mesh, east)
         return (west_edge <= east) & (east <= east_edge) & (south_edge <= north) & (north <= north_edge)
 
     def degrees(self, block: Block) -> tuple[Array, Array]:

@@ -5,10 +5,10 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from gravmpi.errors import InputError
-from gravmpi.model.arrays import Array, Mask
-from gravmpi.model.fields import EARTH_RADIUS
+from gravmpi.model.arrays import Array, Mask, group_means
 from gravmpi.model.grid import Grid
 from gravmpi.model.longitudes import unwrap_longitudes
+from gravmpi.model.sphere import METRES_PER_DEGREE
 
 _NARROWEST = 0.05  # the cosine of the latitude is held above this near the poles
 _UNEVEN = 0.02  # of a step; nodes may be this far from their places
@@ -27,7 +27,7 @@ class NoAreaError(InputError):
 def metres_per_unit(latitude: Array | float, geographic: bool) -> Array:
     """Of the east coordinate; at latitude 0, also of the north coordinate."""
     narrowing = np.maximum(np.cos(np.radians(latitude)), _NARROWEST)
-    return np.radians(EARTH_RADIUS) * narrowing if geographic else np.ones_like(narrowing)
+    return METRES_PER_DEGREE * narrowing if geographic else np.ones_like(narrowing)
 
 
 def even_axis(positions: Array) -> Array | None:
@@ -98,8 +98,7 @@ class Gridder:
         """Linear between the points and NaN beyond them. Values at one place are averaged."""
         shape = self.north.size, self.east.size
         size = shape[0] * shape[1] if self._triangles is None else 0
-        counts = np.bincount(self._place, minlength=size)
-        means = np.bincount(self._place, values, size) / np.where(counts, counts, np.nan)
+        means = group_means(self._place, values, size)
         if self._triangles is not None:
             from scipy.interpolate import LinearNDInterpolator
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravmpi.errors import InputError, suggest
+from gravmpi.errors import InputError
 from gravmpi.forward.sphere_masses import Quantity, quantity_of, spherical_stations
 from gravmpi.model.arrays import Array
+from gravmpi.model.ellipsoids import ellipsoid_named
 from gravmpi.model.fields import EARTH_RADIUS
 from gravmpi.model.harmonics import HarmonicModel
 from gravmpi.parallel.team import Team
 
-ELLIPSOIDS = ("WGS84", "GRS80")
 _NORMAL_TERMS = 10  # even degrees; the next is below 1e-26
 _STABLE_DEGREE = 2800  # of pyshtools' Legendre functions
 
@@ -82,11 +82,7 @@ def _band(model: HarmonicModel, degrees: tuple[int, int], normal: str | None) ->
 
 def normal_coefficients(ellipsoid: str, gm: float, radius: float) -> Array:
     """The zonal coefficients of a level ellipsoid's attraction, scaled to a model's `gm` and `radius`."""
-    import boule
-
-    if ellipsoid not in ELLIPSOIDS:
-        raise InputError(f"Unknown ellipsoid '{ellipsoid}'. {suggest(ellipsoid, ELLIPSOIDS)}")
-    body = getattr(boule, ellipsoid)
+    body = ellipsoid_named(ellipsoid)
     a, first, second = body.semimajor_axis, body.first_eccentricity, body.second_eccentricity
     spin = body.angular_velocity**2 * a**2 * body.semiminor_axis / body.geocentric_grav_const
     q0 = ((1 + 3 / second**2) * np.arctan(second) - 3 / second) / 2

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravmpi.errors import InputError, suggest
+from gravmpi.errors import InputError
 from gravmpi.model.arrays import Array, Coordinates, as_coordinates, finite_array
-from gravmpi.model.grid import Grid, Region, mean_longitude, wrap_longitudes
+from gravmpi.model.ellipsoids import ellipsoid_named
+from gravmpi.model.grid import Grid, Region
+from gravmpi.model.longitudes import mean_longitude, wrap_longitudes
+from gravmpi.model.sphere import METRES_PER_DEGREE
 from gravmpi.parallel.team import Team
-from gravmpi.processing.terrain import METRES_PER_DEGREE, SLAB, Terrain, TerrainModel
+from gravmpi.processing.terrain import SLAB, Terrain, TerrainModel
 
 log = logging.getLogger(__name__)
 
-ELLIPSOIDS = ("WGS84", "GRS80")
 DENSITY = 2670.0
 WATER_DENSITY = 1030.0
 DISTANCE = 166.7e3  # the outer edge of Hayford's zone O, the customary limit
@@ -111,15 +113,12 @@ def _check(terrain: Terrain, relief: Grid | None) -> None:
 
 def normal_gravity(latitude: Array, height: Array, ellipsoid: str) -> Array:
     """In mGal, at a height above the ellipsoid, in closed form: it needs no free-air correction."""
-    import boule
-
-    if ellipsoid.upper() not in ELLIPSOIDS:
-        raise InputError(f"Unknown ellipsoid '{ellipsoid}'. {suggest(ellipsoid, ELLIPSOIDS)}")
+    body = ellipsoid_named(ellipsoid)
     if np.abs(latitude).max(initial=0) > 90:
         raise InputError("A latitude passes a pole. Give (longitude, latitude, height), in degrees.")
     # Below the ellipsoid boule warns, and continues the outer field, which is what a reduction needs.
     with warnings.catch_warnings(action="ignore"):
-        return np.asarray(getattr(boule, ellipsoid.upper()).normal_gravity((None, latitude, height)))
+        return np.asarray(body.normal_gravity((None, latitude, height)))
 
 
 def surroundings(longitude: Array, latitude: Array, distance: float) -> Region:

@@ -12,9 +12,10 @@ from gravmpi.forward.relief import relief_gravity
 from gravmpi.model.arrays import Array
 from gravmpi.model.edges import edges_of
 from gravmpi.model.fields import EARTH_RADIUS, FIELDS, G
-from gravmpi.model.grid import Grid, wrap_longitudes
+from gravmpi.model.grid import Grid
+from gravmpi.model.longitudes import wrap_longitudes
+from gravmpi.model.sphere import METRES_PER_DEGREE
 
-METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 SLAB = 2 * np.pi * G * FIELDS["g_z"].per_si  # mGal for each metre of thickness and kg/m³
 _GROWTH = 1.2  # of a column's width over its inner neighbour's
 _FINEST = 1 / 16  # the innermost column's width, in steps of the relief

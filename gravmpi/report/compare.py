@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gravmpi.io.grids import read_grid
-from gravmpi.model.grid import wrap_longitudes
+from gravmpi.model.longitudes import wrap_longitudes
 from gravmpi.model.projection import transform
 from gravmpi.report import figures
 from gravmpi.report.gravity import draw_model

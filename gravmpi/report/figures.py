@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from gravmpi.model.arrays import Array
+from gravmpi.model.arrays import Array, group_means
 from gravmpi.model.edges import edges_of
 from gravmpi.model.longitudes import unwrap_longitudes
 
@@ -194,9 +194,7 @@ def _as_image(east: Array, north: Array, values: Array) -> tuple[Array, Array, A
         np.searchsorted(edges_of(nodes)[1:-1], at) for nodes, at in ((rows, north), (columns, east))
     )
     known = np.isfinite(values)
-    pixel, size = (row * columns.size + column)[known], rows.size * columns.size
-    counts = np.bincount(pixel, minlength=size)
-    means = np.bincount(pixel, values[known], size) / np.where(counts, counts, np.nan)
+    means = group_means((row * columns.size + column)[known], values[known], rows.size * columns.size)
     return columns, rows, means.reshape(rows.size, columns.size)
 
 

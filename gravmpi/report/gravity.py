@@ -13,9 +13,8 @@ from gravmpi.errors import InputError
 from gravmpi.io.grids import read_grid
 from gravmpi.io.model_file import ModelFile
 from gravmpi.model.arrays import Array, Coordinates
-from gravmpi.model.grid import wrap_longitudes
-from gravmpi.model.ground import onto_longitudes
-from gravmpi.model.mesh import AnyMesh
+from gravmpi.model.longitudes import wrap_longitudes
+from gravmpi.model.mesh import AnyMesh, onto_mesh, radius_of
 from gravmpi.model.projection import geocentric_latitude
 from gravmpi.report import figures
 from gravmpi.report.figures import Limits
@@ -81,8 +80,7 @@ def strides(shape: tuple[int, ...], most: int) -> list[int]:
 def draw_model(page: Page, path: Path, stations: Coordinates) -> None:
     with ModelFile(path) as file:
         mesh = file.mesh
-        if mesh.spherical:
-            stations = onto_longitudes(mesh, stations[0]), stations[1], stations[2]
+        stations = onto_mesh(mesh, stations[0]), stations[1], stations[2]
         steps = strides(mesh.shape, MOST_CELLS)
         cells: Any = tuple(slice(None, None, step) for step in steps)
         edges: Any = tuple(
@@ -95,7 +93,7 @@ def draw_model(page: Page, path: Path, stations: Coordinates) -> None:
                 edges, values, label, mesh.spherical, signed, _window(mesh, stations), start=start
             )
             volume.limits = (0, 1) if name == "doi_index" else None
-            volume.radius = getattr(mesh, "radius", volume.radius)
+            volume.radius = radius_of(mesh) or volume.radius
             start = volume.focus
             page.section(_TITLES[name])
             if name == "density":

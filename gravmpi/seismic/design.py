@@ -5,11 +5,10 @@ import numpy as np
 from gravmpi.model.arrays import Array
 from gravmpi.model.arrivals import Arrivals
 from gravmpi.model.fields import EARTH_RADIUS
-from gravmpi.model.grid import wrap_longitudes
-from gravmpi.model.longitudes import unwrap_longitudes
+from gravmpi.model.longitudes import unwrap_longitudes, wrap_longitudes
+from gravmpi.model.sphere import METRES_PER_DEGREE
 from gravmpi.seismic.nodes import Nodes
 
-_METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 _NODES_ALONG = 30  # the longer side
 _STRAYS = 0.5  # the percentage of events at either end that may not stretch the mesh
 _DIVE = 0.15  # how deep a ray turns, as a share of its length
@@ -43,7 +42,7 @@ def design_nodes(
     spans = [_span(east, wrap_longitudes(arrivals.events[0], east[0])), _span(north, arrivals.events[1])]
     given = (longitude, latitude)
     spans = [span if axis is None else (axis[0], axis[-1]) for span, axis in zip(spans, given, strict=True)]
-    scales = [_METRES_PER_DEGREE * np.cos(np.radians(np.mean(spans[1]))), _METRES_PER_DEGREE]
+    scales = [METRES_PER_DEGREE * np.cos(np.radians(np.mean(spans[1]))), METRES_PER_DEGREE]
     extent = max(1e3, *((high - low) * scale for (low, high), scale in zip(spans, scales, strict=True)))
     steps = [
         np.median(np.diff(axis)) * scale

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from gravmpi.errors import InputError
 from gravmpi.model.arrays import Array, Coordinates, Mask, finite_array
 from gravmpi.model.fields import EARTH_RADIUS
-from gravmpi.model.grid import wrap_longitudes
+from gravmpi.model.longitudes import wrap_longitudes
 
 _SLACK = np.array([1e-3, 1e-10, 1e-10])  # a millimetre of rounding still counts as inside
 _MOST_NODES = 2**30

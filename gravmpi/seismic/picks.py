@@ -4,7 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from gravmpi.errors import InputError
 from gravmpi.model.arrays import Array, Mask
@@ -40,11 +40,6 @@ class Group(NamedTuple):
     station: int
     phase: int
     rows: slice  # of this rank's picks
-
-
-def common_sum(team: Team, values: ArrayLike) -> Array:
-    """The sum over the ranks, equal on all to the last bit, since each goes on to branch on it."""
-    return team.agree(team.sum(values))
 
 
 def tally(fates: Fates) -> dict[str, int]:

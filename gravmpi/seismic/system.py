@@ -12,7 +12,6 @@ from gravmpi.model.arrays import Array
 from gravmpi.seismic.fit import Fit, Observations
 from gravmpi.seismic.location import LOOSEST, normal_matrices, robust_factor, sums_by_event
 from gravmpi.seismic.lsqr import lsqr
-from gravmpi.seismic.picks import common_sum
 
 _TOLERANCE = 1e-4
 # The damping grows by its surface value over each such depth. The Earth varies most near its surface, and
@@ -71,9 +70,9 @@ class JointSystem:
         """
         response = self.weights * self.times(np.ones(self.fit.speeds.shape))
         strength = np.sqrt(
-            self.damping**2 + 4 * common_sum(self.team, response @ response) / np.prod(self._shape)
+            self.damping**2 + 4 * self.team.common_sum(response @ response) / np.prod(self._shape)
         )
-        matrices = common_sum(self.team, normal_matrices(self._events, self.picks.events, self._jacobian))
+        matrices = self.team.common_sum(normal_matrices(self._events, self.picks.events, self._jacobian))
         matrices[:, range(3), range(3)] += self._pull[:, None] ** 2
         return strength * np.linalg.inv(np.linalg.cholesky(matrices + np.diag(LOOSEST**-2))).transpose(
             0, 2, 1

@@ -8,6 +8,7 @@ from gravmpi.config.gravity import GravityRun
 from gravmpi.errors import InputError
 from gravmpi.forward.operator import estimate
 from gravmpi.model.arrays import Block
+from gravmpi.model.survey import data_counts, shares_of
 from gravmpi.parallel.memory import node_bytes
 from gravmpi.parallel.team import Team
 from gravmpi.workflows.invert_choices import APPRAISED_CELLS
@@ -53,7 +54,7 @@ def cells_in(block: Block) -> int:
 
 def need(run: GravityRun, layout: Layout, command: Command, block: Block, plan: bool = True) -> Need:
     """Without `plan` the operator's part is only an upper bound, which costs nothing to find."""
-    sizes = [survey.stations * len(survey.fields) for survey in layout.surveys]
+    sizes = data_counts(layout.surveys)
     allowance = run.forward.memory if command == "invert" else 0.0
     cells = cells_in(block)
     volumes = cells * bytes_per_cell(run, command, layout.mesh.size)
@@ -63,7 +64,7 @@ def need(run: GravityRun, layout: Layout, command: Command, block: Block, plan: 
         tolerance = run.forward.tolerance
         operator = sum(
             estimate(layout.mesh, survey.coordinates, survey.fields, tolerance, block, share).nbytes
-            for survey, share in zip(layout.surveys, (allowance * n / sum(sizes) for n in sizes), strict=True)
+            for survey, share in zip(layout.surveys, shares_of(allowance, layout.surveys), strict=True)
         )
     columns = 0 if layout.ground is None else layout.ground.size
     return Need(_PROGRAM_BYTES, volumes, operator, _BYTES_A_DATUM * sum(sizes) + _BYTES_A_COLUMN * columns)

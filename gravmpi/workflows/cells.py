@@ -10,8 +10,7 @@ from gravmpi.io import ubc
 from gravmpi.io.model_file import ModelFile
 from gravmpi.io.text import first_bytes
 from gravmpi.model.arrays import Array, Block
-from gravmpi.model.ground import onto_longitudes
-from gravmpi.model.mesh import AnyMesh
+from gravmpi.model.mesh import AnyMesh, onto_mesh
 
 
 def is_model_file(path: Path) -> bool:
@@ -57,7 +56,7 @@ def _resampled(file: ModelFile, name: str, mesh: AnyMesh, block: Block) -> Array
     if all(map(np.array_equal, file.mesh.edges, mesh.edges)):
         return file.read(name, block)
     up, north, east = mesh.centres
-    centres = up, north, onto_longitudes(file.mesh, east) if mesh.spherical else east
+    centres = up, north, onto_mesh(file.mesh, east)
     cells = [np.searchsorted(edges, at) - 1 for edges, at in zip(file.mesh.edges, centres, strict=True)]
     inside = [(index >= 0) & (index < count) for index, count in zip(cells, file.mesh.shape, strict=True)]
     if not all(axis.any() for axis in inside):

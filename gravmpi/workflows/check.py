@@ -20,13 +20,14 @@ from gravmpi.inversion.domain import Domain
 from gravmpi.io.run_file import load_run_file
 from gravmpi.io.text import read_text
 from gravmpi.model.arrays import Block
+from gravmpi.model.mesh import radius_of
 from gravmpi.parallel.decomposition import Cuts, block_of
 from gravmpi.parallel.memory import node_bytes
 from gravmpi.parallel.team import Team
 from gravmpi.workflows import budget, forward, invert
 from gravmpi.workflows.bodies import free_sources
 from gravmpi.workflows.cells import read_cells
-from gravmpi.workflows.layout import Command, Layout, load_layout, quadrature_of
+from gravmpi.workflows.layout import Command, Layout, load_layout
 from gravmpi.workflows.problem import Problem, describe_survey
 
 log = logging.getLogger(__name__)
@@ -103,9 +104,8 @@ def _check_gravity(options: argparse.Namespace, team: Team, command: Command, ra
             free_sources(run.forward, frame, run.mesh.radius, team)
             return
     layout = load_layout(run, team, command)
-    quadrature_of(run.forward, layout.frame)
     if command == "forward":
-        free_sources(run.forward, layout.frame, getattr(layout.mesh, "radius", None), team)
+        free_sources(run.forward, layout.frame, radius_of(layout.mesh), team)
     for survey in layout.surveys:
         rows = mesh_rows(layout.mesh, survey.coordinates, survey.fields)
         warn_of_edges(layout.mesh, rows, survey.fields)

@@ -15,6 +15,7 @@ from gravmpi.io.run_file import load_run_file
 from gravmpi.model.arrays import Array
 from gravmpi.model.frame import Frame
 from gravmpi.model.ground import Burial
+from gravmpi.model.mesh import radius_of
 from gravmpi.model.stations import Stations
 from gravmpi.model.survey import Survey
 from gravmpi.parallel.team import Team
@@ -55,7 +56,7 @@ def _forward(settings: GravityRun, job: Job) -> ExitStatus:
     team, section = job.team, settings.forward
     problem = None if settings.model.file is None else load_problem(settings, team, "forward")
     surveys, frame = (problem.surveys, problem.frame) if problem else stations_alone(settings, team)
-    radius = getattr(problem and problem.mesh, "radius", settings.mesh.radius)
+    radius = radius_of(problem.mesh) if problem else settings.mesh.radius
     sources = free_sources(section, frame, radius, team)
     if problem:
         sources.append(_mesh_source(problem, job))
@@ -103,7 +104,7 @@ def _mesh_source(problem: Problem, job: Job) -> Source:
 
 def _warn_of_burial(problem: Problem) -> None:
     mesh, ground = problem.mesh, problem.layout.ground
-    stations = Stations(problem.surveys, getattr(mesh, "radius", None))
+    stations = Stations(problem.surveys, radius_of(mesh))
     if ground is not None and (count := Burial(mesh, ground, stations).misplaced):
         log.warning(
             "%d stations near the ground lie inside rock cells, whose mass above them pulls upwards. "

@@ -15,6 +15,7 @@ from gravmpi.inversion.study import InversionResult, Study
 from gravmpi.io.checkpoint import Snapshot, fingerprint
 from gravmpi.io.model_file import Volume, write_model
 from gravmpi.io.run_file import load_run_file
+from gravmpi.model.mesh import radius_of
 from gravmpi.parallel.checksum import checksum
 from gravmpi.parallel.team import Team
 from gravmpi.workflows.invert_choices import begin_study, warn_of_data
@@ -92,7 +93,7 @@ def _fingerprints(problem: Problem, prior: Prior) -> dict[str, str]:
     keys = run.inversion.model_dump(mode="json", exclude=_MAY_CHANGE)
     return {
         "data": fingerprint([[s.coordinates, s.fields, s.data, s.sigma] for s in problem.surveys]),
-        "mesh": fingerprint(mesh.edges, getattr(mesh, "radius", None)),
+        "mesh": fingerprint(mesh.edges, radius_of(mesh)),
         "topography": fingerprint(problem.layout.ground),
         "[forward] tolerance": fingerprint(run.forward.tolerance),
         "[forward] quadrature": fingerprint(run.forward.quadrature_options),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravmpi.config.base import validated
+from gravmpi.config.base import from_keywords
 from gravmpi.config.inversion import InversionSection
 from gravmpi.errors import InputError
 from gravmpi.forward.accuracy import checked_tolerance
@@ -14,9 +14,10 @@ from gravmpi.forward.operator import DEFAULT_MEMORY, GravityOperator
 from gravmpi.forward.partition import decompose
 from gravmpi.inversion.domain import Cells, Domain, checked_prior
 from gravmpi.inversion.study import InversionResult
-from gravmpi.model.arrays import Block, finite_array
+from gravmpi.model.arrays import Block
+from gravmpi.model.ground import ground_on_block
 from gravmpi.model.mesh import AnyMesh, TensorMesh
-from gravmpi.model.survey import Survey
+from gravmpi.model.survey import Survey, shares_of
 from gravmpi.parallel.team import Team
 from gravmpi.workflows.invert_choices import begin_study, warn_of_data
 
@@ -50,7 +51,7 @@ def invert(
     `callback(iteration, misfit)` is called after each iteration, and stops the run by returning True.
     `settings` are the keys of the run file's [inversion] table.
     """
-    section = validated(_plain(settings), InversionSection, "invert")
+    section = from_keywords(settings, InversionSection, "invert")
     surveys, team = _checked(mesh, surveys), Team(comm)
     stations = [np.concatenate([survey.coordinates[axis] for survey in surveys]) for axis in range(3)]
     decomposition = decompose(mesh, stations, team, tolerance=checked_tolerance(tolerance))
@@ -62,10 +63,11 @@ def invert(
         cells = {name: _on_block(values, name, mesh, block) for name, values in given.items()}
         lower, upper = (_on_block(side, "bounds", mesh, block) for side in bounds or (None, None))
         flags = _on_block(held, "held", mesh, block)
-    domain = Domain(mesh, decomposition, _ground(ground, mesh, block))
+    domain = Domain(
+        mesh, decomposition, mesh.up[-1] if ground is None else ground_on_block(mesh, ground, block)
+    )
     mask = None if flags is None else np.not_equal(flags, 0)
     prior = checked_prior(domain, bounds=(lower, upper), held=mask, **cells)
-    sizes = np.array([survey.stations * len(survey.fields) for survey in surveys])
     operators = [
         GravityOperator(
             mesh,
@@ -76,7 +78,7 @@ def invert(
             decomposition=decomposition,
             memory=share,
         )
-        for survey, share in zip(surveys, memory * sizes / sizes.sum(), strict=True)
+        for survey, share in zip(surveys, shares_of(memory, surveys), strict=True)
     ]
     if team.is_root:
         warn_of_data(surveys, section, prior, tolerance)
@@ -87,14 +89,6 @@ def invert(
         if callback and study.progress != before and team.max(bool(callback(*study.progress))):
             break
     return study.finish()
-
-
-def _plain(settings: dict[str, Any]) -> dict[str, Any]:
-    arrays = (np.ndarray, np.generic, tuple)
-    return {
-        key: np.array(value).tolist() if isinstance(value, arrays) else value
-        for key, value in settings.items()
-    }
 
 
 def _checked(mesh: AnyMesh, surveys: Survey | Sequence[Survey]) -> list[Survey]:
@@ -109,17 +103,6 @@ def _checked(mesh: AnyMesh, surveys: Survey | Sequence[Survey]) -> list[Survey]:
                 f"{survey.name} needs data and their uncertainty: Survey(coordinates, data, sigma)."
             )
     return surveys
-
-
-def _ground(ground: ArrayLike | None, mesh: AnyMesh, block: Block) -> Cells:
-    if ground is None:
-        return mesh.up[-1]
-    elevations = finite_array(ground, "ground")
-    if elevations.shape not in ((), mesh.shape[1:]):
-        raise InputError(
-            f"ground has shape {elevations.shape}. Give a number, or (north, east) = {mesh.shape[1:]}."
-        )
-    return np.broadcast_to(elevations, mesh.shape[1:])[block[1:]]
 
 
 def _on_block(values: PerCell | None, name: str, mesh: AnyMesh, block: Block) -> Cells | None:

@@ -21,8 +21,8 @@ from gravmpi.model.design import Design, ground_of
 from gravmpi.model.fields import EARTH_RADIUS
 from gravmpi.model.frame import Frame
 from gravmpi.model.grid import Grid
-from gravmpi.model.ground import Burial, onto_longitudes
-from gravmpi.model.mesh import AnyMesh, Mesh, SphericalMesh
+from gravmpi.model.ground import Burial
+from gravmpi.model.mesh import AnyMesh, Mesh, SphericalMesh, onto_mesh
 from gravmpi.model.projection import geocentric_latitude
 from gravmpi.model.stations import Stations, joined
 from gravmpi.model.survey import Survey
@@ -221,10 +221,7 @@ def _read_points(source: TopographySection, mesh: AnyMesh, stations: Stations, f
     points = found.nodes() if isinstance(found, Grid) else found
     if not points[0].size:
         raise InputError(f"{source.file} has no elevations over the mesh. Check its coordinate system.")
-    point_east, station_east = (
-        onto_longitudes(mesh, axis) if mesh.spherical else axis
-        for axis in (points[0], stations.all.coordinates[0])
-    )
+    point_east, station_east = onto_mesh(mesh, points[0]), onto_mesh(mesh, stations.all.coordinates[0])
     beyond = np.zeros(station_east.size, dtype=bool)
     for edges, known, wanted in (
         (east, point_east, station_east),

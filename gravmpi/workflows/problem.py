@@ -12,7 +12,7 @@ from gravmpi.forward.operator import GravityOperator
 from gravmpi.forward.partition import decompose
 from gravmpi.model.arrays import Array, Mask
 from gravmpi.model.ground import air_mask, rock_top
-from gravmpi.model.survey import Survey
+from gravmpi.model.survey import Survey, shares_of
 from gravmpi.parallel.team import Team
 from gravmpi.workflows.budget import require_memory
 from gravmpi.workflows.cells import lies_on, read_cells
@@ -138,10 +138,9 @@ class Problem:
     def operator(
         self, survey: Survey, fields: Sequence[str] | None = None, memory: float | None = None
     ) -> GravityOperator:
-        """For one survey, with data of shape (fields, stations). Surveys share the memory budget by size."""
+        """For one survey, with data of shape (fields, stations)."""
         section = self.run.forward
-        sizes = [other.stations * len(other.fields) for other in self.surveys]
-        share = survey.stations * len(survey.fields) / sum(sizes)
+        share = shares_of(section.memory, self.surveys)[self.surveys.index(survey)]
         return GravityOperator(
             self.mesh,
             survey.coordinates,
@@ -149,7 +148,7 @@ class Problem:
             section.tolerance,
             self.team,
             decomposition=self.decomposition,
-            memory=section.memory * share if memory is None else memory,
+            memory=share if memory is None else memory,
             quadrature=quadrature_of(section, self.frame),
         )
 

@@ -15,6 +15,7 @@ from gravmpi.io.surveys import chosen_readings, survey_of
 from gravmpi.io.text import check_writable
 from gravmpi.io.topography import read_topography
 from gravmpi.model.arrays import Array
+from gravmpi.model.ellipsoids import ELLIPSOIDS
 from gravmpi.model.frame import Frame
 from gravmpi.model.grid import Grid
 from gravmpi.model.survey import Survey
@@ -40,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", type=Path, help="a table of positions, heights above sea level and absolute gravity")
     add("-o", "--output", type=Path, help="the CSV file to write (default: NAME-reduced.csv, here)")
     add("--density", type=float, default=reductions.DENSITY, help="of rock, kg/m³ (default: %(default)g)")
-    add("--ellipsoid", type=str.upper, choices=reductions.ELLIPSOIDS, default="WGS84")
+    add("--ellipsoid", type=str.upper, choices=ELLIPSOIDS, default="WGS84")
     add("--geoid", metavar="METRES_OR_GRID", help="sea level's height above the ellipsoid (default: 0)")
     add = parser.add_argument_group("terrain correction").add_argument
     add("--relief", type=Path, metavar="GRID", help="elevations above sea level")

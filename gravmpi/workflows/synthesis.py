@@ -9,6 +9,7 @@ from gravmpi.errors import InputError
 from gravmpi.inversion.point_masses import PointMassFit
 from gravmpi.io.icgem import read_icgem
 from gravmpi.model.arrays import Array
+from gravmpi.model.ellipsoids import ellipsoid_named
 from gravmpi.model.grid import Region
 from gravmpi.model.survey import Survey
 from gravmpi.parallel.team import Team
@@ -61,9 +62,7 @@ class Synthesis:
         return float(whole / max(np.ceil(whole / widest - 1e-6), 1 if self._masses.spacing else 8))
 
     def _warn_if_inside_earth(self) -> None:
-        import boule
-
-        surface = getattr(boule, self._section.normal).geocentric_radius(np.abs(self._axes[1]).min())
+        surface = ellipsoid_named(self._section.normal).geocentric_radius(np.abs(self._axes[1]).min())
         inside = surface - self._masses.radius - self._section.up
         if inside * self._degrees[1] / surface > np.log(_NOTABLE_GAIN):
             log.warning(

@@ -8,10 +8,10 @@ import numpy as np
 
 from gravmpi.io.csv_writer import write_csv
 from gravmpi.io.emc import write_emc
-from gravmpi.model.arrays import Array
+from gravmpi.model.arrays import group_means
 from gravmpi.model.arrivals import Arrivals
 from gravmpi.model.frame import Frame
-from gravmpi.model.grid import wrap_longitudes
+from gravmpi.model.longitudes import wrap_longitudes
 from gravmpi.seismic.result import TomographyResult
 from gravmpi.workflows.predicted import write_predicted
 from gravmpi.workflows.tomo_inputs import Inputs
@@ -53,11 +53,6 @@ def write_outputs(
     return summary
 
 
-def _means(groups: np.ndarray, values: Array, count: int) -> Array:
-    sizes = np.bincount(groups, minlength=count)
-    return np.bincount(groups, values, count) / np.where(sizes, sizes, np.nan)
-
-
 def _events(arrivals: Arrivals, result: TomographyResult, used: np.ndarray, centre: float) -> dict[str, Any]:
     count, (longitude, latitude, up) = arrivals.event_names.size, result.events
     columns: dict[str, Any] = {"event": arrivals.event_names}
@@ -70,7 +65,7 @@ def _events(arrivals: Arrivals, result: TomographyResult, used: np.ndarray, cent
         "depth_km": np.round(0 - up / 1e3, 3),
         "origin_shift_s": result.origin_shifts.round(3),
         "picks": np.bincount(arrivals.event[used], minlength=count),
-        "rms_s": np.sqrt(_means(arrivals.event[used], result.residuals[used] ** 2, count)).round(4),
+        "rms_s": np.sqrt(group_means(arrivals.event[used], result.residuals[used] ** 2, count)).round(4),
         "catalogue_longitude": wrap_longitudes(arrivals.events[0], centre),
         "catalogue_latitude": arrivals.events[1],
         "catalogue_depth_km": 0 - arrivals.events[2] / 1e3,
@@ -90,7 +85,7 @@ def _stations(
     }
     for wave in _WAVES:
         chosen = used & (arrivals.phase == wave.upper())
-        columns[f"mean_{wave}_residual"] = _means(
+        columns[f"mean_{wave}_residual"] = group_means(
             arrivals.station[chosen], result.residuals[chosen], count
         ).round(4)
     return {name: values[np.unique(arrivals.station)] for name, values in columns.items()}

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
-from gravmpi.config.base import validated
+from gravmpi.config.base import from_keywords
 from gravmpi.config.tomo import TomographySection
 from gravmpi.errors import InputError
 from gravmpi.model.arrivals import Arrivals
@@ -35,11 +33,7 @@ def tomography(
     """
     if not isinstance(arrivals, Arrivals) or not isinstance(start, VelocityModel):
         raise InputError("tomography takes a gravmpi.Arrivals and a gravmpi.VelocityModel, in that order.")
-    plain = {
-        key: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-        for key, value in settings.items()
-    }
-    chosen, team = validated(plain, TomographySection, "tomography"), Team(comm)
+    chosen, team = from_keywords(settings, TomographySection, "tomography"), Team(comm)
     nodes = Nodes(start.longitude, start.latitude, start.up)
     if (top := highest_station(arrivals, nodes)) > nodes.up[-1] + 1e-3:
         raise InputError(f"A station stands at {top:g} m, above the start model. Add a layer of nodes there.")

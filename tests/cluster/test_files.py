@@ -16,8 +16,8 @@ from launching import on_stack, run_program
 from gravmpi import InputError, Mesh, SphericalMesh
 from gravmpi.io.checkpoint import Checkpoints, Snapshot, fingerprint
 from gravmpi.io.model_file import ModelFile, Volume, write_model
-from gravmpi.parallel.checksum import checksum, pieces
-from gravmpi.parallel.decomposition import Decomposition
+from gravmpi.parallel.checksum import checksum
+from gravmpi.parallel.decomposition import Decomposition, pieces
 from gravmpi.parallel.team import Team
 
 PROGRAM = Path(__file__).with_name("ranks_files.py")
