@@ -33,7 +33,7 @@ _HOMES = {
     "vp_from_vs": "processing.density",
     "moho_depth": "processing.moho",
     "velocity_gravity": "processing.velocity_gravity",
-    "compare_fields": "processing.velocity_gravity",
+    "compare_fields": "processing.agreement",
     "separate_depths": "processing.continuation",
     "continue_upward": "processing.continuation",
     "continue_downward": "processing.continuation",
@@ -50,7 +50,7 @@ _HOMES = {
     "traveltimes": "seismic.eikonal",
     "trace_rays": "seismic.eikonal",
     "Arrivals": "model.arrivals",
-    "tomography": "workflows.tomography",
+    "tomography": "workflows.tomo_arrays",
     "TomographyResult": "seismic.result",
 }
 __all__ = sorted(_HOMES)

@@ -1,4 +1,4 @@
-"""A mountain belt's velocity model checked against its gravity, above and below 15 km."""
+"""compare: a mountain belt's velocity model checked against its gravity, above and below 15 km."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Point masses on a virtual sphere, fitted to scattered free-air anomalies and used to grid them."""
+"""pointmass: masses on a virtual sphere, fitted to scattered free-air anomalies to grid them."""
 
 from pathlib import Path
 

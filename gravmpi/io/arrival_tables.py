@@ -12,8 +12,8 @@ from gravmpi.io.catalogue import Picked, Places
 from gravmpi.io.columns import USUAL, matches
 from gravmpi.io.numbers import listed, parse, shown
 from gravmpi.io.table import Rows, Table, read_table
-from gravmpi.io.text import first_bytes
 from gravmpi.io.units import metres_per
+from gravmpi.io.xlsx import is_workbook
 
 log = logging.getLogger(__name__)
 
@@ -166,7 +166,7 @@ def _times(table: Table, column: int, rows: Rows, relative: bool = False) -> np.
     """Seconds if the first cell is a number, and otherwise moments in UTC."""
     cells, lines = rows["time"], rows.lines
     if parse(cells[0].replace(",", ".")) is not None:
-        if not relative and first_bytes(table.path, 4) == b"PK\3\4":
+        if not relative and is_workbook(table.path):
             raise InputError(
                 f"{table.path}: {table.title(column)} holds numbers, which may be Excel's days. "
                 "Write dates as text, or name a column of seconds after the origin in `columns.traveltime`."

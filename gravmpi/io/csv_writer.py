@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravmpi.io.text import writing
+from gravmpi.io.output import writing
 
 _ROWS = 2**14  # formatted at a time
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")

@@ -10,7 +10,7 @@ import numpy as np
 from gravmpi.errors import InputError
 from gravmpi.io import ubc, vtk
 from gravmpi.io.csv_writer import write_csv_parts
-from gravmpi.io.text import check_writable, writing
+from gravmpi.io.output import check_writable, writing
 from gravmpi.io.vtk import Volumes
 from gravmpi.model.arrays import Array
 from gravmpi.model.mesh import AnyMesh

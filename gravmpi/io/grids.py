@@ -7,12 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from gravmpi.errors import InputError
-from gravmpi.io import netcdf, rasters
-from gravmpi.io.netcdf_grids import read_netcdf_grid, write_grid
+from gravmpi.io import er_mapper, esri, geotiff, netcdf, surfer
+from gravmpi.io.netcdf_grids import read_netcdf_grid
 from gravmpi.io.text import first_bytes
 from gravmpi.model.grid import Grid
-
-__all__ = ["is_grid", "read_grid", "write_grid"]
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _GEOSOFT_ELEMENT_SIZES = (1, 2, 4, 8, 1025, 1026, 1028, 1032)
@@ -30,21 +28,20 @@ def _first_word(start: bytes) -> str:
 
 def _reader(path: Path) -> Callable[[str | None], Grid] | None:
     if path.is_file() and (header := _header_beside(path)):
-        return lambda variable: rasters.read_er_mapper(header, variable)
+        return lambda variable: er_mapper.read_er_mapper(header, variable)
     start = first_bytes(path)
     if start[:4] in netcdf.MAGIC:
         return lambda variable: read_netcdf_grid(path, variable)
     if start[:4] in _TIFF:
-        return lambda variable: rasters.read_geotiff(path, variable)
+        return lambda variable: geotiff.read_geotiff(path, variable)
     word = _first_word(start)
     if word == "datasetheader":
-        return lambda variable: rasters.read_er_mapper(path, variable)
+        return lambda variable: er_mapper.read_er_mapper(path, variable)
     if int.from_bytes(start[:4], "little") in _GEOSOFT_ELEMENT_SIZES and start[5:8] == bytes(3):
         raise InputError(f"{path} is a Geosoft binary grid. Export it as ER Mapper, Surfer or GeoTIFF.")
-    by_word = {"dsaa": rasters.read_surfer_text, "ncols": rasters.read_esri, "nrows": rasters.read_esri}
-    read = {b"DSBB": rasters.read_surfer_6, b"DSRB": rasters.read_surfer_7}.get(start[:4]) or by_word.get(
-        word
-    )
+    by_word = {"dsaa": surfer.read_surfer_text, "ncols": esri.read_esri, "nrows": esri.read_esri}
+    by_magic = {b"DSBB": surfer.read_surfer_6, b"DSRB": surfer.read_surfer_7}
+    read = by_magic.get(start[:4]) or by_word.get(word)
     return None if read is None else lambda _: read(path)
 
 

@@ -9,22 +9,16 @@ from typing import Any, BinaryIO, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gravmpi import __version__
 from gravmpi.errors import InputError, suggest
+from gravmpi.io.cf import AXIS_ATTRIBUTES, characters, describe_file, describe_values
 from gravmpi.io.hdf5 import write_together
+from gravmpi.io.text import first_bytes
 from gravmpi.model.arrays import Array, Block, Mask
 from gravmpi.model.mesh import WHOLE, AnyMesh, Mesh, SphericalMesh
 from gravmpi.parallel.decomposition import Decomposition
 from gravmpi.parallel.volumes import contiguous, open_hdf5, reason
 
 FORMAT_VERSION = 1
-AXIS_ATTRIBUTES = {
-    "up": {"units": "m", "axis": "Z", "positive": "up", "long_name": "elevation"},
-    "north": {"units": "m", "axis": "Y", "standard_name": "projection_y_coordinate", "long_name": "north"},
-    "east": {"units": "m", "axis": "X", "standard_name": "projection_x_coordinate", "long_name": "east"},
-    "latitude": {"units": "degrees_north", "axis": "Y", "standard_name": "latitude"},
-    "longitude": {"units": "degrees_east", "axis": "X", "standard_name": "longitude"},
-}
 
 
 class Volume(NamedTuple):
@@ -72,11 +66,7 @@ def _lay_out(
     import h5netcdf
 
     with h5netcdf.File(target, "w") as file:
-        file.attrs.update(
-            characters(Conventions="CF-1.8", source=f"gravmpi {__version__}"),
-            format_version=np.int32(FORMAT_VERSION),
-            settings=json.dumps(settings, default=str),
-        )
+        describe_file(file, FORMAT_VERSION, settings, crs)
         if isinstance(mesh, SphericalMesh):
             file.attrs["radius"] = mesh.radius
         file.dimensions = {**dict(zip(mesh.axis_names, mesh.shape, strict=True)), "bound": 2}
@@ -84,27 +74,11 @@ def _lay_out(
             axis = file.create_variable(name, (name,), data=centres)
             axis.attrs.update(characters(**AXIS_ATTRIBUTES[name], bounds=f"{name}_bounds"))
             file.create_variable(f"{name}_bounds", (name, "bound"), data=np.c_[edges[:-1], edges[1:]])
-        if crs is not None:
-            file.attrs["crs"] = crs
-            file.create_variable("crs", (), data=np.int32(0)).attrs.update(_grid_mapping(crs))
         for name, (values, units, description) in volumes.items():
             dtype = _storable(values).dtype
             fill = dtype.type(np.nan) if dtype.kind == "f" else None
             volume = file.create_variable(name, mesh.axis_names, dtype, fillvalue=fill, dcpl=contiguous())
-            volume.attrs.update(characters(units=units, long_name=description or name))
-            if crs is not None:
-                volume.attrs.update(characters(grid_mapping="crs"))
-
-
-def characters(**texts: str) -> dict[str, np.bytes_]:
-    """Attributes of netCDF's classic text type, the only one that GMT and older tools read."""
-    return {name: np.bytes_(text.encode()) for name, text in texts.items() if text}
-
-
-def _grid_mapping(crs: str) -> dict[str, np.bytes_]:
-    import pyproj
-
-    return characters(crs_wkt=pyproj.CRS(crs).to_wkt())
+            describe_values(volume, units, description or name, crs)
 
 
 def _text(value: Any) -> str:
@@ -190,3 +164,8 @@ class ModelFile:
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self.close()
+
+
+def is_model_file(path: Path) -> bool:
+    """Whether `path` is netCDF, as `model.nc` is, and not UBC text."""
+    return first_bytes(path, 4).startswith((b"\x89HDF", b"CDF"))

@@ -3,7 +3,6 @@
 import io
 import math
 import struct
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -13,26 +12,12 @@ import numpy as np
 
 from gravmpi.errors import InputError
 from gravmpi.io.numbers import BLANK, MAX_VALUES
-from gravmpi.io.text import first_bytes, is_compressed, read_bytes
+from gravmpi.io.text import first_bytes, is_compressed, library_errors, read_bytes
 from gravmpi.model.arrays import Array
 
 MAGIC = (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")
 # What netCDF leaves in cells that were never written, unless the variable names its own fill value.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
-
-
-@contextmanager
-def library_errors(path: Path, kind: str) -> Iterator[None]:
-    """A library's parser raises almost anything on a damaged file; each becomes one message."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{path} is a damaged or incomplete {kind} file ({error!s:.100}). Fetch it again."
-        ) from None
 
 
 def _attribute(value: Any) -> Any:

@@ -1,18 +1,18 @@
 """Map grids in netCDF: the CF layout, which GMT and xarray write, and GMT's old flat one."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gravmpi import __version__
 from gravmpi.errors import InputError
+from gravmpi.io.cf import AXIS_ATTRIBUTES, characters, describe_file, describe_values
 from gravmpi.io.columns import USUAL, matches
-from gravmpi.io.netcdf import NetcdfFile, Variable, library_errors, open_netcdf
+from gravmpi.io.netcdf import NetcdfFile, Variable, open_netcdf
 from gravmpi.io.numbers import MAX_VALUES, count
-from gravmpi.io.text import replacing
+from gravmpi.io.output import replacing
+from gravmpi.io.text import library_errors
 from gravmpi.io.units import is_degrees, is_unit, metres_per
 from gravmpi.model import projection
 from gravmpi.model.arrays import Array
@@ -20,12 +20,6 @@ from gravmpi.model.grid import Grid
 
 FORMAT_VERSION = 1
 _OLD_GMT = {"x_range", "y_range", "dimension", "z"}
-_AXIS_ATTRIBUTES = {
-    "longitude": {"units": "degrees_east", "axis": "X", "standard_name": "longitude"},
-    "latitude": {"units": "degrees_north", "axis": "Y", "standard_name": "latitude"},
-    "east": {"units": "m", "axis": "X", "standard_name": "projection_x_coordinate"},
-    "north": {"units": "m", "axis": "Y", "standard_name": "projection_y_coordinate"},
-}
 
 
 def _map_dimensions(variable: Variable) -> list[str]:
@@ -69,8 +63,9 @@ def _axis_variable(path: Path, file: NetcdfFile, dimension: str) -> Variable:
 
 
 def _role(axis: Variable) -> str | None:
-    """A key of _AXIS_ATTRIBUTES, if the axis's name or attributes tell."""
-    for role, attributes in _AXIS_ATTRIBUTES.items():
+    """Which of the map axes it is, if the axis's name or attributes tell."""
+    for role in ("longitude", "latitude", "east", "north"):
+        attributes = AXIS_ATTRIBUTES[role]
         labels = [axis.name, axis.text("long_name"), axis.text("standard_name")]
         by_unit = (
             role.startswith("l") and axis.text("units").replace("degree_", "degrees_") == attributes["units"]
@@ -150,11 +145,6 @@ def read_netcdf_grid(path: Path, variable: str | None = None) -> Grid:
         return _current_layout(path, file, variable)
 
 
-def _set(target: Any, **texts: str | None) -> None:
-    # Fixed-length text is the only kind that GMT and older tools read.
-    target.attrs.update({name: np.bytes_(text.encode()) for name, text in texts.items() if text})
-
-
 def write_grid(path: Path, grids: Mapping[str, Grid], settings: Mapping[str, Any] | None = None) -> None:
     """Maps on the axes of the first, as netCDF-4 for xarray and GMT."""
     import h5netcdf
@@ -162,22 +152,14 @@ def write_grid(path: Path, grids: Mapping[str, Grid], settings: Mapping[str, Any
     first = next(iter(grids.values()))
     names = ("latitude", "longitude") if first.geographic else ("north", "east")
     with replacing(path) as partial, h5netcdf.File(partial, "w", locking=False) as file:
-        _set(file, Conventions="CF-1.8", source=f"gravmpi {__version__}", crs=first.crs)
-        file.attrs.update(
-            format_version=np.int32(FORMAT_VERSION), settings=json.dumps(settings or {}, default=str)
-        )
+        describe_file(file, FORMAT_VERSION, settings, first.crs)
         file.dimensions = dict(zip(names, first.values.shape, strict=True))
         for name, nodes in zip(names, (first.north, first.east), strict=True):
             axis = file.create_variable(name, (name,), data=nodes)
-            _set(axis, **_AXIS_ATTRIBUTES[name])
+            axis.attrs.update(characters(**AXIS_ATTRIBUTES[name]))
             axis.attrs["actual_range"] = nodes[[0, -1]]
-        if first.crs:
-            _set(
-                file.create_variable("crs", (), data=np.int32(0)),
-                crs_wkt=projection.well_known_text(first.crs),
-            )
         for name, grid in grids.items():
             variable = file.create_variable(
                 name, names, data=np.asarray(grid.values, float), fillvalue=np.nan
             )
-            _set(variable, units=grid.unit, long_name=name, grid_mapping="crs" if first.crs else None)
+            describe_values(variable, grid.unit, name, first.crs)

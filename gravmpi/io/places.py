@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,13 @@ import numpy as np
 from gravmpi.config.data import MapSection
 from gravmpi.errors import InputError
 from gravmpi.io.columns import USUAL, matches, name_and_unit, squeezed, words_of
+from gravmpi.io.grids import read_grid
 from gravmpi.io.table import Table
 from gravmpi.io.units import is_degrees, metres_per
 from gravmpi.model import projection
 from gravmpi.model.arrays import Array
 from gravmpi.model.frame import Frame
+from gravmpi.model.grid import Grid
 
 log = logging.getLogger(__name__)
 
@@ -171,3 +173,9 @@ def check_distinct(table: Table, columns: Mapping[str, int]) -> None:
         other = keys.setdefault(column, key)
         if other != key and not (key.endswith("sigma") and other.endswith("sigma")):
             raise InputError(f"{table.path}: {table.title(column)} is both {other} and {key}. Set `columns`.")
+
+
+def located_grid(path: Path, section: MapSection, variable: str | None) -> tuple[Grid, System]:
+    grid = read_grid(path, variable)
+    system = System.of(path, section, grid.geographic or None, grid.crs, None)
+    return replace(grid, geographic=bool(system.geographic)), system

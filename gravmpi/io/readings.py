@@ -14,10 +14,9 @@ from gravmpi.io import netcdf
 from gravmpi.io.columns import USUAL, matches, name_and_unit, squeezed, words_of
 from gravmpi.io.grids import is_grid
 from gravmpi.io.netcdf_grids import map_names
-from gravmpi.io.places import System, check_distinct, locate, signed, vertical_scale
+from gravmpi.io.places import System, check_distinct, locate, located_grid, signed, vertical_scale
 from gravmpi.io.table import Table, read_table
 from gravmpi.io.text import first_bytes
-from gravmpi.io.topography import located_grid
 from gravmpi.io.units import plain
 from gravmpi.model.arrays import Array
 from gravmpi.model.fields import FIELDS

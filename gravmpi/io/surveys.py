@@ -9,18 +9,15 @@ import numpy as np
 from gravmpi.config.data import DataSection
 from gravmpi.errors import InputError
 from gravmpi.io.numbers import listed
-from gravmpi.io.places import vertical_scale
-from gravmpi.io.plausibility import check_stations, refuse_degrees_as_metres, report_repeats, warn_if_absolute
+from gravmpi.io.places import located_grid, vertical_scale
+from gravmpi.io.plausibility import refuse_degrees_as_metres, report_repeats, warn_if_absolute
 from gravmpi.io.readings import Need, Readings, read_entry
-from gravmpi.io.topography import located_grid
 from gravmpi.io.units import field_scale, is_unit
 from gravmpi.model import projection
 from gravmpi.model.arrays import Array
 from gravmpi.model.frame import Frame
 from gravmpi.model.longitudes import wrap_longitudes
 from gravmpi.model.survey import Survey
-
-__all__ = ["check_stations", "chosen_readings", "read_surveys", "survey_of"]
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from gravmpi.errors import InputError
-from gravmpi.io import layout
-from gravmpi.io.cells import CellReader
 from gravmpi.io.columns import matches, name_and_unit, recognised
 from gravmpi.io.numbers import listed
-from gravmpi.io.rows import RowSplitter
-from gravmpi.io.text import first_bytes, read_text
+from gravmpi.io.table_cells import CellReader
+from gravmpi.io.table_layout import detect
+from gravmpi.io.table_rows import RowSplitter
+from gravmpi.io.text import read_text
 from gravmpi.io.ubc_data import split_preamble
+from gravmpi.io.xlsx import is_workbook, sheet_text
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +38,7 @@ def read_table(path: Path, options: Any = None) -> "Table":
     sheet, delimiter, decimal, encoding, missing = (
         getattr(options, key, None) for key in ("sheet", "delimiter", "decimal", "encoding", "missing")
     )
-    start = first_bytes(path, 4)
-    if start == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
-    if start == b"PK\3\4":
-        from gravmpi.io.xlsx import sheet_text
-
+    if is_workbook(path):
         return Table(path, sheet_text(path, sheet), "\t", decimal, missing)
     return Table(path, read_text(path, encoding), delimiter, decimal, missing)
 
@@ -61,7 +57,7 @@ class Table:
         self.path = path
         self._decimal, self._missing = decimal, missing
         self.ubc, self._text = split_preamble(path, text)
-        self.layout = layout.detect(path, self._text, delimiter)
+        self.layout = detect(path, self._text, delimiter)
         self.names = list(self.layout.names)  # empty without a header
         self.width = len(self.layout.numeric)
         self.has_usual_names = recognised(self.names) > 1

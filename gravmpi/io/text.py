@@ -1,14 +1,14 @@
-"""The one place that opens, decompresses and decodes the user's files, and that replaces files safely."""
+"""The one place that opens, decompresses and decodes the user's files."""
 
 import bz2
 import codecs
 import gzip
 import io
 import lzma
-import os
+import warnings
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -144,33 +144,15 @@ def read_pieces(path: Path, encoding: str | None = None, ends: str = "\n") -> It
         yield line, held
 
 
-def check_writable(path: Path, sources: Iterable[Path | None] = ()) -> None:
-    """Refuses a place for output that is no plain file, or that is one of the inputs."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a folder or a device. Name a file to write.")
-    if path.exists() and any(source and source.exists() and path.samefile(source) for source in sources):
-        raise InputError(f"{path} is also an input. Name another file to write.")
-
-
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A name to write to, which becomes `path` only when the body has succeeded."""
-    partial = path.parent / f".{path.name}.{os.getpid()}.partial"
+def library_errors(path: Path, kind: str) -> Iterator[None]:
+    """A library's parser raises almost anything on a damaged file; each becomes one message."""
     try:
-        check_writable(path)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
-
-
-@contextmanager
-def writing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
-    """A stream to `path`, in UTF-8 with line feeds unless `mode` is "wb". See `replacing`."""
-    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
-    with replacing(path) as partial, partial.open(mode, **text) as stream:
-        yield stream
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} is a damaged or incomplete {kind} file ({error!s:.100}). Fetch it again."
+        ) from None

@@ -8,8 +8,8 @@ import numpy as np
 from gravmpi.config.data import MapSection, TopographySection
 from gravmpi.errors import InputError
 from gravmpi.io.columns import USUAL, matches
-from gravmpi.io.grids import is_grid, read_grid
-from gravmpi.io.places import System, check_distinct, locate, signed, vertical_scale
+from gravmpi.io.grids import is_grid
+from gravmpi.io.places import System, check_distinct, locate, located_grid, signed, vertical_scale
 from gravmpi.io.table import read_table
 from gravmpi.model.arrays import Coordinates
 from gravmpi.model.frame import Frame
@@ -39,12 +39,6 @@ def read_topography(
     if system.needs_transform(frame):
         return _resampled(grid, system, frame, region)
     return Grid(*system.into(frame, grid.east, grid.north), grid.values, frame.spherical, frame.crs, "m")
-
-
-def located_grid(path: Path, section: MapSection, variable: str | None) -> tuple[Grid, System]:
-    grid = read_grid(path, variable)
-    system = System.of(path, section, grid.geographic or None, grid.crs, None)
-    return replace(grid, geographic=bool(system.geographic)), system
 
 
 def _points(section: MapSection, frame: Frame) -> Coordinates:

@@ -12,10 +12,10 @@ import numpy as np
 
 from gravmpi.errors import InputError
 from gravmpi.io.numbers import BLANK, MAX_CELLS, count, finite, shown
-from gravmpi.io.text import writing
+from gravmpi.io.output import writing
 from gravmpi.io.tokens import batches
 from gravmpi.io.units import density_scale
-from gravmpi.model.arrays import Array, Block, Mask
+from gravmpi.model.arrays import Array, Block
 from gravmpi.model.mesh import WHOLE, Mesh, TensorMesh
 
 log = logging.getLogger(__name__)
@@ -105,15 +105,6 @@ def read_model(path: Path, mesh: TensorMesh, block: Block = WHOLE, units: str = 
         largest = np.nanmax(np.abs(values)) / scale
         log.warning("%s is read in g/cm³ and reaches %g, beyond any rock. Is it in kg/m³?", path, largest)
     return values
-
-
-def read_active(path: Path, mesh: TensorMesh, block: Block = WHOLE) -> Mask:
-    """Which of the block's cells are free (1), and not held at their starting value (0 or -1)."""
-    values = read_cells(path, mesh, block)
-    wrong = values[~np.isin(values, (-1, 0, 1))]
-    if wrong.size:
-        raise InputError(f"{path} holds {wrong[0]:g}. An active-cell file has 1 for free, 0 or -1 for held.")
-    return values == 1
 
 
 def _runs(widths: Array) -> str:

@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from gravmpi.io.text import writing
+from gravmpi.io.output import writing
 from gravmpi.model.arrays import Array, Block
 from gravmpi.model.mesh import AnyMesh, SphericalMesh
 from gravmpi.model.sphere import earth_centred

@@ -8,10 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from gravmpi.errors import InputError, suggest
-from gravmpi.io.text import MAX_BYTES, read_bytes
+from gravmpi.io.text import MAX_BYTES, first_bytes, read_bytes
 
+_ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 _SHEET_ROWS = 2**20  # Excel's own limit
 _FLATTEN = str.maketrans('\t\r\n\0"', "    '")
+
+
+def is_workbook(path: Path) -> bool:
+    return first_bytes(path, 4) in (_ZIP, _OLD_EXCEL)
 
 
 def _has_numbers(sheet: Any) -> bool:
@@ -41,6 +46,8 @@ def sheet_text(path: Path, wanted: int | str | None) -> str:
     """One line for each row of the sheet, so that line numbers are row numbers."""
     import openpyxl
 
+    if first_bytes(path, 4) == _OLD_EXCEL:
+        raise InputError(f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
     content = io.BytesIO(read_bytes(path))
     try:
         if sum(member.file_size for member in zipfile.ZipFile(content).infolist()) > MAX_BYTES:

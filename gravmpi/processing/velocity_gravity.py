@@ -1,10 +1,10 @@
-"""The gravity of a seismic velocity model by depth band, and how well it agrees with observed gravity."""
+"""The gravity of a seismic velocity model by depth band."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,8 @@ from gravmpi.model.mesh import AnyMesh, Mesh, SphericalMesh
 from gravmpi.model.velocity import VelocityModel
 from gravmpi.parallel.decomposition import Decomposition
 from gravmpi.parallel.team import Team
-from gravmpi.processing.blocks import Cells, design_cells, sample_vp
 from gravmpi.processing.density import Relation, density_from_vp, outside_range, valid_range
+from gravmpi.processing.velocity_cells import Cells, design_cells, sample_vp
 
 log = logging.getLogger(__name__)
 
@@ -189,38 +189,3 @@ def _band_gravity(
     decomposition = Decomposition(whole.team, (cuts, *whole.cuts[1:]), mesh.wraps)
     operator = GravityOperator(band, stations, "g_z", tolerance, decomposition=decomposition, memory=0)
     return operator.forward(contrast[layers.start : layers.stop])
-
-
-class Agreement(NamedTuple):
-    """Of observed less calculated. `share_within_about_mean` is `share_within` once the mean is taken off."""
-
-    points: int
-    correlation: float
-    mean: float
-    rms: float
-    deviation: float
-    share_within: float
-    share_within_about_mean: float
-
-
-def compare_fields(observed: ArrayLike, calculated: ArrayLike, within: float = 20.0) -> Agreement:
-    """How two fields at the same points agree, leaving out NaN. `within` is the ± of the shares."""
-    first, second = (np.asarray(field, dtype=np.float64) for field in (observed, calculated))
-    if first.shape != second.shape:
-        raise InputError(
-            f"The fields have shapes {first.shape} and {second.shape}. Give them the same points."
-        )
-    known = np.isfinite(first + second)
-    if not known.any():
-        return Agreement(0, *[np.nan] * 6)
-    first, second = first[known], second[known]
-    residual, spread = first - second, first.std() * second.std()
-    return Agreement(
-        int(known.sum()),
-        float(np.mean((first - first.mean()) * (second - second.mean())) / spread) if spread else np.nan,
-        float(residual.mean()),
-        float(np.sqrt(np.mean(residual**2))),
-        float(residual.std()),
-        float(np.mean(np.abs(residual) <= within)),
-        float(np.mean(np.abs(residual - residual.mean()) <= within)),
-    )

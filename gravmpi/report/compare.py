@@ -11,9 +11,10 @@ from gravmpi.io.grids import read_grid
 from gravmpi.model.longitudes import wrap_longitudes
 from gravmpi.model.projection import transform
 from gravmpi.report import figures
-from gravmpi.report.gravity import draw_model
+from gravmpi.report.columns import Columns, read_columns
+from gravmpi.report.model import draw_model
 from gravmpi.report.page import Page
-from gravmpi.report.regional import Columns, draw_split_filters, map_panels, point_map, read_columns
+from gravmpi.report.regional import draw_split_filters, map_panels, point_map
 
 Part = Mapping[str, Any]
 

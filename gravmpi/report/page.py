@@ -13,7 +13,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from gravmpi.io.text import writing
+from gravmpi.io.output import writing
 from gravmpi.model.arrays import Coordinates
 from gravmpi.report.volume import Volume, volume_data, volume_figure
 

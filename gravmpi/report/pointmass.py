@@ -9,8 +9,9 @@ import numpy as np
 
 from gravmpi.io.grids import read_grid
 from gravmpi.report import figures
+from gravmpi.report.columns import Columns, read_columns
 from gravmpi.report.page import Page
-from gravmpi.report.regional import Columns, map_panels, point_map, read_columns, show_grid
+from gravmpi.report.regional import map_panels, point_map, show_grid
 
 
 def draw(page: Page, folder: Path, summary: Mapping[str, Any]) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from gravmpi.io.table import read_table
 from gravmpi.model.arrays import Array
 from gravmpi.model.grid import Grid
 from gravmpi.processing.continuation import deep_share, split_wavelength
 from gravmpi.processing.gridding import Gridder, NoAreaError
 from gravmpi.report import figures
+from gravmpi.report.columns import Columns
 from gravmpi.report.page import Page
-
-Columns = dict[str, Array]
-
-
-def read_columns(path: Path) -> Columns:
-    table = read_table(path)
-    return table.take({name: at for at, name in enumerate(table.names)}, optional=table.names[2:])
 
 
 def map_panels(count: int, east: Array, north: Array, spherical: bool = True) -> tuple[Figure, list[Axes]]:

@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gravmpi.io.netcdf import open_netcdf
-from gravmpi.io.table import Rows, read_table
+from gravmpi.io.table import read_table
 from gravmpi.model.arrays import Array
 from gravmpi.model.edges import edges_of
 from gravmpi.report import figures
+from gravmpi.report.columns import Columns, read_columns
 from gravmpi.report.page import Page
 from gravmpi.report.volume import Volume
 
@@ -75,7 +76,7 @@ class _Model:
 
 def draw(page: Page, folder: Path, summary: Mapping[str, Any]) -> None:
     model = _Model(folder / "model.nc")
-    stations = _columns(
+    stations = read_columns(
         folder / "stations.csv", "longitude", "latitude", "up", "mean_p_residual", "mean_s_residual"
     )
     _fit(page, folder, summary)
@@ -85,11 +86,6 @@ def draw(page: Page, folder: Path, summary: Mapping[str, Any]) -> None:
         _gravity(page, folder)
     _events(page, folder, model, stations)
     _resolution(page, model)
-
-
-def _columns(path: Path, *names: str) -> Rows:
-    table = read_table(path)
-    return table.take({name: table.find(name, name) for name in names}, optional=names)
 
 
 def _fit(page: Page, folder: Path, summary: Mapping[str, Any]) -> None:
@@ -132,7 +128,7 @@ def _residuals(axes: Axes, folder: Path) -> None:
     figures.label_axes(axes, "Observed − predicted (s)", "Picks", "Residuals")
 
 
-def _velocities(page: Page, model: _Model, stations: Rows) -> None:
+def _velocities(page: Page, model: _Model, stations: Columns) -> None:
     places = stations["longitude"], stations["latitude"], stations["up"]
     for wave in model.waves:
         name, change = f"V{wave}", model.change(wave)
@@ -195,7 +191,9 @@ def _moho(page: Page, model: _Model, contour: float) -> None:
 
 def _gravity(page: Page, folder: Path) -> None:
     page.section("Gravity")
-    rows = _columns(folder / "predicted.csv", "longitude", "latitude", "g_z_observed", "g_z", "g_z_residual")
+    rows = read_columns(
+        folder / "predicted.csv", "longitude", "latitude", "g_z_observed", "g_z", "g_z_residual"
+    )
     figure, axes = figures.panels(3)
     signed = figures.is_signed(rows["g_z_observed"])
     limits = figures.colour_limits(rows["g_z_observed"], signed)
@@ -215,10 +213,10 @@ def _gravity(page: Page, folder: Path) -> None:
     page.figure("gravity", figure, "The prediction includes a constant offset for each survey.")
 
 
-def _events(page: Page, folder: Path, model: _Model, stations: Rows) -> None:
+def _events(page: Page, folder: Path, model: _Model, stations: Columns) -> None:
     page.section("Events and stations")
     names = ("longitude", "latitude", "depth_km")
-    rows = _columns(folder / "events.csv", *names, "catalogue_depth_km")
+    rows = read_columns(folder / "events.csv", *names, "catalogue_depth_km")
     used = np.flatnonzero(~np.isnan(rows["depth_km"]))
     longitude, latitude, depth, listed = (
         column[used[figures.few(used.size, 5000)]] for column in rows.values()

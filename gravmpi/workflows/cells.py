@@ -7,15 +7,9 @@ import numpy as np
 from gravmpi.config.gravity import CellValues, Layer
 from gravmpi.errors import InputError
 from gravmpi.io import ubc
-from gravmpi.io.model_file import ModelFile
-from gravmpi.io.text import first_bytes
+from gravmpi.io.model_file import ModelFile, is_model_file
 from gravmpi.model.arrays import Array, Block
 from gravmpi.model.mesh import AnyMesh, onto_mesh
-
-
-def is_model_file(path: Path) -> bool:
-    """Whether `path` is netCDF, as `model.nc` is, and not UBC text."""
-    return first_bytes(path, 4).startswith((b"\x89HDF", b"CDF"))
 
 
 def read_cells(source: CellValues, mesh: AnyMesh, block: Block, density: bool = True) -> Array | float:

@@ -11,17 +11,18 @@ import numpy as np
 from gravmpi.config.compare import CompareRun, CompareSection
 from gravmpi.errors import ExitStatus
 from gravmpi.io.csv_writer import write_csv
-from gravmpi.io.grids import write_grid
 from gravmpi.io.model_file import Volume, write_model
+from gravmpi.io.netcdf_grids import write_grid
 from gravmpi.io.run_file import load_run_file
 from gravmpi.model.arrays import Array
 from gravmpi.model.grid import Grid
 from gravmpi.model.velocity import VelocityModel
 from gravmpi.parallel.team import Team
+from gravmpi.processing.agreement import compare_fields
 from gravmpi.processing.continuation import EVEN_SPLIT, part_names
 from gravmpi.processing.gridding import Gridder, NoAreaError
 from gravmpi.processing.moho import moho_depth
-from gravmpi.processing.velocity_gravity import VelocityGravity, compare_fields, velocity_gravity
+from gravmpi.processing.velocity_gravity import VelocityGravity, velocity_gravity
 from gravmpi.workflows.compare_inputs import Inputs, read_inputs, split_at_depths
 from gravmpi.workflows.job import Job, add_job_arguments
 from gravmpi.workflows.outputs import Outputs

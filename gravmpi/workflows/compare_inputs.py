@@ -12,14 +12,15 @@ from gravmpi.errors import InputError
 from gravmpi.io.columns import USUAL
 from gravmpi.io.table import read_table
 from gravmpi.io.units import density_scale
-from gravmpi.io.velocity import read_velocity_model, table_speed_scale
+from gravmpi.io.velocity import read_velocity_model
+from gravmpi.io.velocity_table import table_speed_scale
 from gravmpi.model.arrays import Array, Coordinates
 from gravmpi.model.survey import Survey
 from gravmpi.model.velocity import VelocityModel
-from gravmpi.processing.blocks import Cells, design_cells
 from gravmpi.processing.continuation import parts_between, separate_depths
 from gravmpi.processing.density import HIGHEST_VS, Relation, valid_range, vp_from_vs
 from gravmpi.processing.gridding import Gridder, NoAreaError
+from gravmpi.processing.velocity_cells import Cells, design_cells
 from gravmpi.processing.velocity_gravity import band_depths, given_reference
 from gravmpi.workflows.geographic import read_gravity
 

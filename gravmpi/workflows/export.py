@@ -9,11 +9,10 @@ from pathlib import Path
 from gravmpi.errors import ExitStatus, InputError
 from gravmpi.io import ubc
 from gravmpi.io.export import FORMATS, export, format_of, usual_suffix
-from gravmpi.io.model_file import ModelFile
+from gravmpi.io.model_file import ModelFile, is_model_file
 from gravmpi.io.vtk import Volumes
 from gravmpi.model.mesh import AnyMesh
 from gravmpi.parallel.team import Team
-from gravmpi.workflows.cells import is_model_file
 
 log = logging.getLogger(__name__)
 

@@ -13,12 +13,12 @@ from gravmpi.config.gravity import CellValues
 from gravmpi.errors import InputError
 from gravmpi.io import ubc
 from gravmpi.io.export import export
-from gravmpi.io.model_file import ModelFile
+from gravmpi.io.model_file import ModelFile, is_model_file
 from gravmpi.io.surveys import read_surveys
 from gravmpi.model.arrays import Array, Block
 from gravmpi.model.mesh import WHOLE, AnyMesh
 from gravmpi.model.survey import Survey
-from gravmpi.workflows.cells import is_model_file, read_cells
+from gravmpi.workflows.cells import read_cells
 
 
 def read_survey(

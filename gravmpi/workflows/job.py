@@ -18,7 +18,7 @@ from gravmpi.parallel import clock, signals
 from gravmpi.parallel.decomposition import Decomposition
 from gravmpi.parallel.memory import peak_bytes
 from gravmpi.parallel.team import Team
-from gravmpi.workflows._lock import FolderLock
+from gravmpi.workflows.lock import FolderLock
 from gravmpi.workflows.report import discard_report
 
 log = logging.getLogger(__name__)

@@ -2,32 +2,24 @@
 
 import logging
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
-from gravmpi.config.data import TopographySection
-from gravmpi.config.gravity import Axis, ForwardSection, GravityRun, MeshSection
+from gravmpi.config.gravity import ForwardSection, GravityRun, MeshSection
 from gravmpi.errors import InputError
 from gravmpi.forward.accuracy import Quadrature
-from gravmpi.io import ubc
-from gravmpi.io.model_file import ModelFile
-from gravmpi.io.numbers import MAX_CELLS, MAX_VALUES
-from gravmpi.io.surveys import check_stations, read_surveys
-from gravmpi.io.topography import read_topography
+from gravmpi.io.plausibility import check_stations
+from gravmpi.io.surveys import read_surveys
 from gravmpi.model.arrays import Array, Coordinates
 from gravmpi.model.design import Design, ground_of
 from gravmpi.model.fields import EARTH_RADIUS
 from gravmpi.model.frame import Frame
-from gravmpi.model.grid import Grid
 from gravmpi.model.ground import Burial
-from gravmpi.model.mesh import AnyMesh, Mesh, SphericalMesh, onto_mesh
-from gravmpi.model.projection import geocentric_latitude
+from gravmpi.model.mesh import AnyMesh
 from gravmpi.model.stations import Stations, joined
 from gravmpi.model.survey import Survey
 from gravmpi.parallel.team import Team
-from gravmpi.workflows.cells import is_model_file
+from gravmpi.workflows.given_mesh import given_mesh
+from gravmpi.workflows.ground import has_stations_inside, read_ground
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +78,7 @@ def quadrature_of(section: ForwardSection, frame: Frame) -> Quadrature | None:
 
 def _lay_out(run: GravityRun, command: Command) -> Layout:
     section = _with_clearance(run)
-    mesh, crs = _given_mesh(run, command)
+    mesh, crs = given_mesh(run, required=command == "forward")
     surveys, frame = read_data(run, command, None if mesh is None else mesh.spherical, section.crs or crs)
     quadrature_of(run.forward, frame)
     radius = getattr(mesh, "radius", section.radius or EARTH_RADIUS) if frame.spherical else None
@@ -95,7 +87,7 @@ def _lay_out(run: GravityRun, command: Command) -> Layout:
     choices: list[str] = []
     if mesh is None:
         design = Design(stations, section.cell_size, section.depth, section.padding)
-        ground = _ground(section, design.plan, stations, frame, choices, guess=True)
+        ground = read_ground(section, design.plan, stations, frame, choices, guess=True)
         if ground is None:
             ground = ground_of(design.plan, float(stations.all.coordinates[2].min()))
         mesh = design.mesh(ground, section.cell_height)
@@ -105,8 +97,8 @@ def _lay_out(run: GravityRun, command: Command) -> Layout:
             if reason
         ]
     else:
-        guess = command == "invert" and _has_stations_inside(mesh, stations)
-        ground = _ground(section, mesh, stations, frame, choices, guess)
+        guess = command == "invert" and has_stations_inside(mesh, stations)
+        ground = read_ground(section, mesh, stations, frame, choices, guess)
     for survey in surveys:
         check_stations(survey, mesh)
     if ground is not None and (ground <= mesh.centres[0][0]).all():
@@ -126,120 +118,6 @@ def _with_clearance(run: GravityRun) -> MeshSection:
     if run.mesh.clearance is None and run.mesh.is_designed and len(clearances) == 1 and max(clearances) > 0:
         return run.mesh.model_copy(update={"clearance": max(clearances)})
     return run.mesh
-
-
-def _given_mesh(run: GravityRun, command: Command) -> tuple[AnyMesh | None, str | None]:
-    """The mesh that the run file gives, if any, and the coordinate system that its file names."""
-    section, start = run.mesh, run.model.path
-    if section.up is not None:
-        return _within_limits(_from_axes(section, section.up)), None
-    if section.file is not None:
-        return _from_file(section.file, section)
-    shaped = any((section.cell_size, section.cell_height, section.depth, section.padding))
-    if start and is_model_file(start):
-        return (None, None) if shaped else _from_file(start, section)
-    unplaced = [path.name for path in run.model.paths if not is_model_file(path)]
-    if unplaced or command == "forward":
-        raise InputError(
-            f"[model] {unplaced[0] if unplaced else 'file'} needs its mesh. "
-            "Add [mesh] with a file, or with east, north and up."
-        )
-    return None, None
-
-
-def _within_limits(mesh: AnyMesh) -> AnyMesh:
-    if mesh.size > MAX_CELLS or mesh.size // mesh.shape[0] > MAX_VALUES:
-        raise InputError(
-            f"[mesh] has {' x '.join(map(str, mesh.shape[::-1]))} cells. The limits are {MAX_CELLS:,} in all "
-            f"and {MAX_VALUES:,} in one layer. `cells` counts cells; it is not their size."
-        )
-    return mesh
-
-
-def _from_file(path: Path, section: MeshSection) -> tuple[AnyMesh, str | None]:
-    if not is_model_file(path):
-        return ubc.read_mesh(path), None
-    with ModelFile(path) as file:
-        if isinstance(file.mesh, SphericalMesh) and section.radius not in (None, file.mesh.radius):
-            raise InputError(f"{path} has the radius {file.mesh.radius:g} m. Remove [mesh] radius.")
-        return file.mesh, None if file.mesh.spherical else file.crs
-
-
-def _from_axes(section: MeshSection, up: Axis) -> AnyMesh:
-    if section.east and section.north:
-        return Mesh(_edges(section.east), _edges(section.north), _edges(up))
-    assert section.longitude and section.latitude
-    latitude = _edges(section.latitude)
-    mesh = SphericalMesh(_edges(section.longitude, 360), latitude, _edges(up), section.radius or EARTH_RADIUS)
-    if section.geodetic:
-        return SphericalMesh(mesh.longitude, geocentric_latitude(mesh.latitude), mesh.up, mesh.radius)
-    return mesh
-
-
-def _edges(axis: Axis, period: float | None = None) -> Array:
-    """Ascending edges. Longitudes with a `period` run eastwards, through the date line if need be."""
-    if axis.start is None or axis.stop is None or axis.cells is None:
-        edges = np.array(axis.edges, dtype=float)
-        if period and (np.diff(edges) < -period / 2).any():
-            return np.unwrap(edges, period=period)
-        return edges[::-1] if (np.diff(edges) < 0).all() else edges
-    if period and axis.stop < axis.start:
-        return np.linspace(axis.start, axis.stop + period, axis.cells + 1)
-    return np.linspace(min(axis.start, axis.stop), max(axis.start, axis.stop), axis.cells + 1)
-
-
-def _has_stations_inside(mesh: AnyMesh, stations: Stations) -> bool:
-    """Whether the mesh's top is above ground stations, so that it must hold air."""
-    if all(survey.coordinates[2].min() >= mesh.centres[0][-1] for survey in stations.surveys):
-        return False
-    walked = stations.on("ground")
-    return walked is not None and bool(np.median(walked[2]) < mesh.up[-1])
-
-
-def _ground(
-    section: MeshSection, mesh: AnyMesh, stations: Stations, frame: Frame, choices: list[str], guess: bool
-) -> Array | None:
-    source = section.topography
-    if isinstance(source, TopographySection):
-        return ground_of(mesh, _read_points(source, mesh, stations, frame))
-    if isinstance(source, float):
-        return ground_of(mesh, source)
-    if source == "none" or (source is None and not guess and section.clearance is None):
-        return None
-    surface, how = stations.ground(section.clearance)
-    if source is None and section.clearance is None:
-        keys = "topography or clearance" if stations.on("ground", "airborne") else "topography"
-        choices.append(f"Ground: {how} ([mesh] {keys}).")
-        if "ground" not in stations.platforms:
-            log.warning("No ground stations and no topography: the ground is a guess. Set [mesh] %s.", keys)
-    return ground_of(mesh, surface)
-
-
-def _read_points(source: TopographySection, mesh: AnyMesh, stations: Stations, frame: Frame) -> Coordinates:
-    _, north, east = mesh.edges
-    found = read_topography(source, frame, (east[0], east[-1], north[0], north[-1]))
-    points = found.nodes() if isinstance(found, Grid) else found
-    if not points[0].size:
-        raise InputError(f"{source.file} has no elevations over the mesh. Check its coordinate system.")
-    point_east, station_east = onto_mesh(mesh, points[0]), onto_mesh(mesh, stations.all.coordinates[0])
-    beyond = np.zeros(station_east.size, dtype=bool)
-    for edges, known, wanted in (
-        (east, point_east, station_east),
-        (north, points[1], stations.all.coordinates[1]),
-    ):
-        if known.max() < edges[0] or known.min() > edges[-1]:
-            raise InputError(
-                f"{source.file} covers {points[0].min():.8g}..{points[0].max():.8g}, "
-                f"{points[1].min():.8g}..{points[1].max():.8g}, which misses {mesh!r}. "
-                "Give the topography in the coordinate system of the stations, or set its crs."
-            )
-        slack = max(np.diff(edges).min(), 0.05 * np.ptp(known))
-        beyond |= (wanted < known.min() - slack) | (wanted > known.max() + slack)
-    if beyond.any():
-        log.warning(
-            "%d stations lie beyond %s; the ground there is level with its edge.", beyond.sum(), source.file
-        )
-    return points
 
 
 def _uncover_stations(layout: Layout, ground: Array, stations: Stations) -> None:

@@ -14,14 +14,14 @@ from gravmpi.forward.sphere_masses import QUANTITIES, spherical_stations
 from gravmpi.inversion.point_masses import PointMassFit, check_settings, fit_spheres
 from gravmpi.inversion.spheres import design_spheres
 from gravmpi.io.csv_writer import write_csv, write_csv_parts
-from gravmpi.io.grids import write_grid
+from gravmpi.io.netcdf_grids import write_grid
 from gravmpi.io.run_file import load_run_file
 from gravmpi.model.arrays import Array
 from gravmpi.model.grid import Grid
 from gravmpi.model.shells import VirtualSphere
 from gravmpi.model.survey import Survey
 from gravmpi.parallel.team import Team
-from gravmpi.processing.velocity_gravity import compare_fields
+from gravmpi.processing.agreement import compare_fields
 from gravmpi.workflows.geographic import read_gravity
 from gravmpi.workflows.job import Job, add_job_arguments
 from gravmpi.workflows.outputs import Outputs

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gravmpi.io.csv_writer import write_csv
-from gravmpi.io.grids import write_grid
+from gravmpi.io.netcdf_grids import write_grid
 from gravmpi.model.arrays import Array
 from gravmpi.model.fields import FIELDS
 from gravmpi.model.frame import Frame

@@ -11,8 +11,8 @@ from gravmpi.config.data import TopographySection
 from gravmpi.errors import ExitStatus, InputError
 from gravmpi.io.csv_writer import write_csv
 from gravmpi.io.numbers import parse
+from gravmpi.io.output import check_writable
 from gravmpi.io.surveys import chosen_readings, survey_of
-from gravmpi.io.text import check_writable
 from gravmpi.io.topography import read_topography
 from gravmpi.model.arrays import Array
 from gravmpi.model.ellipsoids import ELLIPSOIDS

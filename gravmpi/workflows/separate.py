@@ -12,10 +12,11 @@ from gravmpi.config.data import DataSection
 from gravmpi.config.output import OutputSection
 from gravmpi.errors import ExitStatus, InputError
 from gravmpi.io.csv_writer import write_csv
-from gravmpi.io.grids import is_grid, write_grid
+from gravmpi.io.grids import is_grid
+from gravmpi.io.netcdf_grids import write_grid
+from gravmpi.io.places import located_grid
 from gravmpi.io.plausibility import refuse_degrees_as_metres
 from gravmpi.io.surveys import read_surveys
-from gravmpi.io.topography import located_grid
 from gravmpi.io.units import field_scale
 from gravmpi.model.arrays import Array
 from gravmpi.model.fields import FIELDS

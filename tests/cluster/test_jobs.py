@@ -14,7 +14,7 @@ from launching import finish, mpiexec, on_stack, run_gravmpi, start, wait_until
 
 from gravmpi import InputError
 from gravmpi.parallel import clock, launch, memory
-from gravmpi.workflows import _lock
+from gravmpi.workflows import lock
 
 TOY = Path(__file__).with_name("toy_command.py")
 ENDLESS = "--steps 5000 --pause 0.02"
@@ -154,16 +154,16 @@ def test_slurms_memory_limit_counts(monkeypatch):
 
 
 def test_a_second_job_is_refused_and_a_killed_one_blocks_nobody(tmp_path, monkeypatch):
-    monkeypatch.setattr(_lock, "_PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(lock, "_PATIENCE_SECONDS", 0.2)
     first = start_toy(tmp_path, ENDLESS)
     try:
         wait_until((tmp_path / "checkpoint.h5").exists, first)
         with pytest.raises(InputError, match=f"in use by another job .process {first.pid} on"):
-            _lock.FolderLock(tmp_path)
+            lock.FolderLock(tmp_path)
     finally:
         first.kill()
         finish(first)
-    _lock.FolderLock(tmp_path).release()
+    lock.FolderLock(tmp_path).release()
 
 
 def test_where_the_file_system_has_no_locks_the_pulse_decides(tmp_path, monkeypatch):
@@ -171,14 +171,14 @@ def test_where_the_file_system_has_no_locks_the_pulse_decides(tmp_path, monkeypa
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
-    monkeypatch.setattr(_lock, "_PULSE_SECONDS", 0.05)
-    first = _lock.FolderLock(tmp_path)
+    monkeypatch.setattr(lock, "_PULSE_SECONDS", 0.05)
+    first = lock.FolderLock(tmp_path)
     with pytest.raises(InputError, match="in use"):
-        _lock.FolderLock(tmp_path)
+        lock.FolderLock(tmp_path)
     first.release()
 
-    monkeypatch.setattr(_lock, "_PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(lock, "_PATIENCE_SECONDS", 0.2)
     (tmp_path / ".lock").write_text("a-dead-node 4711 12")
-    second = _lock.FolderLock(tmp_path)
+    second = lock.FolderLock(tmp_path)
     assert (tmp_path / ".lock").read_text().startswith(f"{socket.gethostname()} {os.getpid()}")
     second.release()

@@ -53,6 +53,6 @@ def outcome(path, seed, caplog):
 
 @pytest.mark.parametrize("piece", [1, 2**17])
 def test_never_other_numbers(tmp_path, caplog, monkeypatch, piece):
-    monkeypatch.setattr("gravmpi.io.rows._PIECE", piece)
+    monkeypatch.setattr("gravmpi.io.table_rows._PIECE", piece)
     outcomes = [outcome(tmp_path / "survey", piece + seed, caplog) for seed in range(150)]
     assert outcomes.count("same") > 135

@@ -7,7 +7,8 @@ import pytest
 
 from gravmpi import InputError, Mesh, SphericalMesh, Survey
 from gravmpi.config.data import DataSection
-from gravmpi.io.surveys import check_stations, read_surveys
+from gravmpi.io.plausibility import check_stations
+from gravmpi.io.surveys import read_surveys
 
 DEGREES = "lon,lat,height,gz\n27,0,900,1\n27.5,-0.4,1200,2\n26.2,-0.9,1500,3\n27.1,-0.7,1000,4\n"
 

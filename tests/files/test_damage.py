@@ -39,7 +39,7 @@ TEXTS = {
     "ubc topography": ("2\n1 2 3\n4 5 6\n", lambda path: read_topography(path, Frame(False))),
     "ubc mesh": ("2 3 2\n100 200 50\n10 20\n2*5 15\n4 8\n", gravmpi.read_mesh),
     "ubc model": ("0.1\n-100\n0.3\n0.4\n", lambda path: gravmpi.read_model(path, MESH)),
-    "active cells": ("1\n0\n-1\n1\n", lambda path: ubc.read_active(path, MESH)),
+    "active cells": ("1\n0\n-1\n1\n", lambda path: ubc.read_cells(path, MESH)),
     "tesseroids": ("# a\n0 1 2 3 0 -9 5\n1 2 2 3 0 -9 5\n", lambda path: bodies.read_tesseroids(path, 6e6)),
     "prisms": ("0 1 2 3 -9 0 5\n1 2 2 3 -9 0 5\n", bodies.read_prisms),
     "run file": (RUN, lambda path: load_run_file(path, GravityRun)),

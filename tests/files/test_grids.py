@@ -12,7 +12,7 @@ from files.samples import EAST, GRIDS, NORTH, VALUES
 
 from gravmpi import Grid, InputError, read_grid, read_survey
 from gravmpi.config.data import TopographySection
-from gravmpi.io.grids import write_grid
+from gravmpi.io.netcdf_grids import write_grid
 from gravmpi.io.topography import read_topography
 from gravmpi.model.frame import Frame
 

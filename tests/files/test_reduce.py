@@ -8,7 +8,7 @@ from launching import run_gravmpi
 
 import gravmpi
 from gravmpi import Grid, InputError, reduce_gravity
-from gravmpi.io.grids import write_grid
+from gravmpi.io.netcdf_grids import write_grid
 
 SLAB = 2 * np.pi * 6.6743e-6  # mGal for each metre and kg/m³
 DEGREE = np.radians(6371e3)

@@ -148,7 +148,7 @@ SAME = {
 def pieces(request, monkeypatch):
     """Long files go piece by piece through a faster parser; tiny pieces send short files there too."""
     if request.param != "whole":
-        monkeypatch.setattr("gravmpi.io.rows._PIECE", 1)
+        monkeypatch.setattr("gravmpi.io.table_rows._PIECE", 1)
 
 
 @pytest.mark.parametrize("way", SAME)

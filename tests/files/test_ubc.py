@@ -46,14 +46,6 @@ def test_air(file):
     assert ubc.read_model(path, mesh, units="kg/m3")[1, 0, 0] == -100
 
 
-def test_active_cells_are_free_or_held(file):
-    mesh = gravmpi.read_mesh(file(MESH))
-    free = ubc.read_active(file("0 -1 " + "1 " * 10), mesh)
-    assert not free[:, 0, 0].any() and free.sum() == 10
-    with pytest.raises(InputError, match=r"holds 0\.5"):
-        ubc.read_active(file("0.5 " * 12), mesh)
-
-
 def test_a_block_is_read_without_the_whole_model(tmp_path, monkeypatch):
     monkeypatch.setattr("gravmpi.io.text._PIECE", 1000)
     mesh = gravmpi.Mesh(np.arange(31), np.arange(121), np.arange(31))

@@ -5,8 +5,8 @@ from launching import run_gravmpi
 import gravmpi
 from gravmpi.examples import tesseroid
 from gravmpi.io import ubc
-from gravmpi.io.grids import write_grid
 from gravmpi.io.model_file import ModelFile
+from gravmpi.io.netcdf_grids import write_grid
 from gravmpi.model.grid import Grid
 
 G = 6.6743e-11

@@ -9,7 +9,8 @@ import pytest
 import gravmpi
 from gravmpi.io import ubc
 from gravmpi.parallel.team import Team
-from gravmpi.report import figures, gravity
+from gravmpi.report import figures
+from gravmpi.report.model import strides
 from gravmpi.report.page import Page
 from gravmpi.report.volume import Volume
 from gravmpi.workflows import report
@@ -111,7 +112,7 @@ def test_an_inversion_is_redrawn_later_from_a_thinned_model(folder, monkeypatch)
     """
     folder.run("invert", text)
     assert not (folder.out / "report.html").exists()
-    monkeypatch.setattr(gravity, "MOST_CELLS", 64)
+    monkeypatch.setattr("gravmpi.report.model.MOST_CELLS", 64)
     redraw(folder.out)
     page = (folder.out / "report.html").read_text("utf-8")
     for expected in (
@@ -134,7 +135,7 @@ def test_a_failure_to_draw_costs_no_result(folder, model, monkeypatch, caplog):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(gravity, "draw", fail)
+    monkeypatch.setattr("gravmpi.report.gravity.draw", fail)
     assert folder.run("forward", RUN, report=True).size == EAST.size
     assert folder.summary["status"] == "done" and "report could not be drawn" in caplog.text
 
@@ -154,9 +155,7 @@ def test_a_wrong_or_edited_folder_is_named(folder, model):
 
 @pytest.mark.parametrize("shape", [(1000, 1000, 1000), (3, 50_000, 50_000), (1, 1, 10**6)])
 def test_no_more_cells_are_read_than_one_rank_can_hold(shape):
-    kept = [
-        len(range(0, count, step)) for count, step in zip(shape, gravity.strides(shape, 10**5), strict=True)
-    ]
+    kept = [len(range(0, count, step)) for count, step in zip(shape, strides(shape, 10**5), strict=True)]
     assert 0.85e5 < np.prod(kept) <= 1e5
 
 

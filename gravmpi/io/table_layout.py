@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gravmpi.errors import InputError
-from gravmpi.io.cells import MISSING, SPREADSHEET_ERRORS, is_number, is_value
 from gravmpi.io.columns import recognised
+from gravmpi.io.table_cells import MISSING, SPREADSHEET_ERRORS, is_number, is_value
 from gravmpi.io.units import is_unit
 
 SPACES = " "  # as a delimiter: any run of white space

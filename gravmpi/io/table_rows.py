@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gravmpi.errors import InputError
-from gravmpi.io.cells import MISSING, is_value
-from gravmpi.io.layout import FIRST_LETTERS, NOT_A_ROW, SPACES, Layout, spans, split, without_remark
 from gravmpi.io.numbers import listed
+from gravmpi.io.table_cells import MISSING, is_value
+from gravmpi.io.table_layout import FIRST_LETTERS, NOT_A_ROW, SPACES, Layout, spans, split, without_remark
 
 log = logging.getLogger(__name__)
 

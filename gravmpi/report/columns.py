@@ -1,0 +1,15 @@
+"""Reads back the tables of an output folder."""
+
+from pathlib import Path
+
+from gravmpi.io.table import read_table
+from gravmpi.model.arrays import Array
+
+Columns = dict[str, Array]
+
+
+def read_columns(path: Path, *names: str) -> Columns:
+    """The named columns of numbers, or else all; NaN where a cell is empty."""
+    table = read_table(path)
+    columns = {name: table.find(name, name) for name in names or table.names}
+    return table.take(columns, optional=columns)
