@@ -19,6 +19,21 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
+    @property
+    def paths(self) -> list[Path]:
+        """Every file that the section reads."""
+        return list(_paths_in([value for _, value in self]))
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Section):
+        yield from value.paths
+    elif isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(item)
+
 
 def _beside_run_file(path: Path, info: ValidationInfo) -> Path:
     if re.search(r"[\x00-\x1f]", str(path)):

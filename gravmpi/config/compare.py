@@ -1,6 +1,5 @@
 """The run file of `compare`."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -54,14 +53,3 @@ class CompareRun(Section):
     data: Annotated[list[DataSection], ONE_OR_MORE] = Field(default=[])
     compare: CompareSection = Field(default_factory=CompareSection)
     output: OutputSection = Field(default={}, validate_default=True)
-
-    @property
-    def paths(self) -> list[Path]:
-        sections = (
-            self.velocity,
-            *self.data,
-            self.compare.relation,
-            self.compare.split_data,
-            self.compare.stations,
-        )
-        return [path for section in sections if isinstance(section, TableSection) for path in section.paths]

@@ -1,6 +1,5 @@
 """The parts of a run file that name a table or a grid: `[[data]]` and the topography."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_validator
@@ -30,11 +29,6 @@ class TableSection(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     missing: Annotated[tuple[float | str, ...], ONE_OR_MORE] | None = None
-
-    @property
-    def paths(self) -> list[Path]:
-        """Every file that the section reads."""
-        return [self.file]
 
 
 class MapSection(TableSection):
@@ -99,8 +93,3 @@ class DataSection(MapSection):
         return {
             key: rule if isinstance(rule, dict | Sigma) else {"floor": rule} for key, rule in sigma.items()
         }
-
-    @property
-    def paths(self) -> list[Path]:
-        files = list(self.file.values()) if isinstance(self.file, dict) else [self.file]
-        return [*files, self.up] if isinstance(self.up, Path) else files

@@ -162,11 +162,6 @@ class ModelSection(Section):
         """Of `file`, unless that is a number or layers."""
         return None if self.file is None else self.file.file
 
-    @property
-    def paths(self) -> list[Path]:
-        sources = self.file, self.reference, self.background, *(self.bounds or ()), self.weights, self.held
-        return [source.file for source in sources if source and source.file]
-
     @field_validator("file", "reference", "background", "weights", "held")
     @classmethod
     def _finite(cls, values: CellValues | None) -> CellValues | None:
@@ -235,3 +230,8 @@ class GravityRun(Section):
     forward: ForwardSection = Field(default_factory=ForwardSection)
     inversion: InversionSection = Field(default_factory=InversionSection)
     output: OutputSection = Field(default={}, validate_default=True)
+
+    @property
+    def paths_but_mesh(self) -> list[Path]:
+        """A `model.nc` that only gives the mesh may be replaced, since the new one holds the same mesh."""
+        return self.model_copy(update={"mesh": self.mesh.model_copy(update={"file": None})}).paths

@@ -14,3 +14,7 @@ class OutputSection(Section):
     checkpoint_every: PositiveInt | None = None  # iterations; None leaves it to `checkpoint_minutes`
     checkpoint_minutes: PositiveFloat = 10.0
     report: bool = True
+
+    @property
+    def paths(self) -> list[Path]:
+        return []

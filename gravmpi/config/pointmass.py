@@ -1,6 +1,5 @@
 """The run file of `pointmass`."""
 
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
@@ -57,8 +56,3 @@ class PointMassRun(Section):
         if bool(self.data) == (self.harmonics is not None):
             raise ValueError("give either [[data]], for tables and grids, or [harmonics], for a .gfc model.")
         return self
-
-    @property
-    def paths(self) -> list[Path]:
-        tables = [path for entry in (*self.data, self.predict.points) if entry for path in entry.paths]
-        return [*tables, self.harmonics.file] if self.harmonics else tables

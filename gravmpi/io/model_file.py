@@ -1,5 +1,6 @@
 """`model.nc`: netCDF-4 with volumes (up, north, east) at cell centres, cell bounds, and NaN in air."""
 
+import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from gravmpi.errors import InputError, suggest
 from gravmpi.io.cf import AXIS_ATTRIBUTES, characters, describe_file, describe_values
 from gravmpi.io.hdf5 import write_together
-from gravmpi.io.text import first_bytes
+from gravmpi.io.netcdf import CheckedHeaps, try_attributes
+from gravmpi.io.text import first_bytes, library_errors
 from gravmpi.model.arrays import Array, Block, Mask
 from gravmpi.model.mesh import WHOLE, AnyMesh, Mesh, SphericalMesh
 from gravmpi.parallel.decomposition import Decomposition
@@ -96,7 +98,9 @@ class ModelFile:
             problem = reason(error) if error.errno else "not a readable netCDF-4 file"
             raise InputError(f"{path}: {problem}. Name a model.nc that gravmpi wrote.") from None
         try:
-            self._describe()
+            with library_errors(path, "netCDF"), CheckedHeaps(io.FileIO(path)) as source:
+                try_attributes(source)
+                self._describe()
         except BaseException:
             self._file.close()
             raise
@@ -137,10 +141,10 @@ class ModelFile:
 
     def read(self, name: str = "density", block: Block = WHOLE) -> Array:
         """The cells of `block`, whose slices may have steps. Air is NaN."""
-        volume = self._volume(name)
         try:
+            volume = self._volume(name)
             values = np.asarray(volume[block], dtype=np.float64)
-        except OSError:
+        except (OSError, KeyError, RuntimeError):
             raise InputError(f"{self.path}: '{name}' is damaged. Write or copy the file again.") from None
         attributes = volume.attrs
         if not np.isnan(attributes.get("_FillValue", np.nan)):

@@ -81,7 +81,7 @@ def _version_3(path: Path, stack: ExitStack) -> NetcdfFile:
     return NetcdfFile(variables, _attributes(file._attributes))
 
 
-class _CheckedHeaps(io.BufferedReader):
+class CheckedHeaps(io.BufferedReader):
     """HDF5's global heaps have no checksum, and the library walks a damaged one for ever."""
 
     def readinto(self, buffer: Any) -> int:
@@ -98,15 +98,22 @@ class _CheckedHeaps(io.BufferedReader):
         return super().readinto(buffer)
 
 
-def _version_4(path: Path, stack: ExitStack) -> NetcdfFile:
-    import h5netcdf
+def try_attributes(source: CheckedHeaps) -> None:
+    """Reads every attribute of an HDF5 file, and so every global heap, in a way that cannot hang."""
     import h5py
 
+    with h5py.File(source, "r") as file:
+        for item in (file, *file.values()):
+            _attributes(item.attrs)
+
+
+def _version_4(path: Path, stack: ExitStack) -> NetcdfFile:
+    import h5netcdf
+
     raw: Any = io.BytesIO(read_bytes(path)) if is_compressed(path) else io.FileIO(path)
-    source = stack.enter_context(_CheckedHeaps(raw))
+    source = stack.enter_context(CheckedHeaps(raw))
     # h5netcdf prints a traceback while it cleans up after unreadable attributes, so they are tried first.
-    with h5py.File(source, "r") as trial:
-        _attributes(trial.attrs)
+    try_attributes(source)
     file = stack.enter_context(h5netcdf.File(source, "r", phony_dims="sort"))
     variables = {
         name: Variable(path, name, v.dimensions, v.shape, np.dtype(v.dtype), _attributes(v.attrs), v)

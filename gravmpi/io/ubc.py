@@ -17,6 +17,7 @@ from gravmpi.io.tokens import batches
 from gravmpi.io.units import density_scale
 from gravmpi.model.arrays import Array, Block
 from gravmpi.model.mesh import WHOLE, Mesh, TensorMesh
+from gravmpi.parallel.team import Team
 
 log = logging.getLogger(__name__)
 
@@ -101,10 +102,16 @@ def read_model(path: Path, mesh: TensorMesh, block: Block = WHOLE, units: str = 
     # In kg/m³, -100 is an ordinary contrast.
     values[(values <= _NO_DATA) | ((values == AIR) & (scale != 1))] = np.nan
     values *= scale
-    if scale != 1 and (np.abs(values) > _DENSEST_ROCK).any():
-        largest = np.nanmax(np.abs(values)) / scale
-        log.warning("%s is read in g/cm³ and reaches %g, beyond any rock. Is it in kg/m³?", path, largest)
     return values
+
+
+def warn_if_too_dense(path: Path, density: Array, team: Team) -> None:
+    """Of a model that was read in g/cm³. Collective, since only some blocks may show it."""
+    low, high = (extreme.reduce(density, axis=None, initial=0) for extreme in (np.fmin, np.fmax))
+    if (largest := team.max(max(-low, high))) > _DENSEST_ROCK:
+        log.warning(
+            "%s is read in g/cm³ and reaches %g, beyond any rock. Is it in kg/m³?", path, largest / 1e3
+        )
 
 
 def _runs(widths: Array) -> str:

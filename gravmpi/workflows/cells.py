@@ -10,23 +10,31 @@ from gravmpi.io import ubc
 from gravmpi.io.model_file import ModelFile, is_model_file
 from gravmpi.model.arrays import Array, Block
 from gravmpi.model.mesh import AnyMesh, onto_mesh
+from gravmpi.parallel.team import Team
 
 
-def read_cells(source: CellValues, mesh: AnyMesh, block: Block, density: bool = True) -> Array | float:
+def read_cells(
+    source: CellValues, mesh: AnyMesh, block: Block, team: Team, density: bool = True
+) -> Array | float:
     """A number, or an array that broadcasts to the block, with NaN where a file has no value.
 
-    Densities come in kg/m³; other values come as they stand in the file.
+    Densities come in kg/m³; other values come as they stand in the file. Collective.
     """
     if source.value is not None:
         return source.value
     if source.file is None:
         return _layered(source.layers or [], mesh.up[block[0].start : block[0].stop + 1])
-    if is_model_file(source.file):
-        with ModelFile(source.file) as file:
-            return _resampled(file, source.variable or "density", mesh, block)
-    if density:
-        return ubc.read_model(source.file, mesh, block, source.units or "g/cm3")
-    return ubc.read_cells(source.file, mesh, block)
+    units = source.units or "g/cm3"
+    with team.together():
+        if is_model_file(source.file):
+            with ModelFile(source.file) as file:
+                return _resampled(file, source.variable or "density", mesh, block)
+        if not density:
+            return ubc.read_cells(source.file, mesh, block)
+        values = ubc.read_model(source.file, mesh, block, units)
+    if units == "g/cm3":
+        ubc.warn_if_too_dense(source.file, values, team)
+    return values
 
 
 def _layered(layers: list[Layer], edges: Array) -> Array:

@@ -140,7 +140,7 @@ def _check_cells(run: GravityRun, layout: Layout, team: Team, command: Command) 
     with team.together():
         for source in (*densities, model.weights, model.held):
             if source is not None and source.file is not None and team.is_root:
-                read_cells(source, mesh, row, density=source in densities)
+                read_cells(source, mesh, row, Team(), density=source in densities)
                 log.info("%s fits the mesh; its values are checked when the run starts.", source.file)
 
 

@@ -25,7 +25,7 @@ from gravmpi.processing.moho import moho_depth
 from gravmpi.processing.velocity_gravity import VelocityGravity, velocity_gravity
 from gravmpi.workflows.compare_inputs import Inputs, read_inputs, split_at_depths
 from gravmpi.workflows.job import Job, add_job_arguments
-from gravmpi.workflows.outputs import Outputs
+from gravmpi.workflows.outputs import discard, protect_inputs
 from gravmpi.workflows.report import draw_report
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ def run(options: argparse.Namespace, team: Team) -> ExitStatus:
 
 def _compare(settings: CompareRun, job: Job) -> dict[str, Any]:
     team, section = job.team, settings.compare
-    outputs = team.on_root(lambda: Outputs(job.directory, _RESULTS, settings.paths))
+    earlier = team.on_root(lambda: protect_inputs(job.directory, _RESULTS, settings.paths))
     # The velocity model stays on rank 0.
     with team.together():
         inputs = read_inputs(settings) if team.is_root else None
@@ -67,7 +67,7 @@ def _compare(settings: CompareRun, job: Job) -> dict[str, Any]:
     gravity = velocity_gravity(
         coordinates, inputs.model if inputs else None, relation=relation, comm=team, **keys
     )
-    team.on_root(outputs.discard_earlier)
+    team.on_root(lambda: discard(earlier))
     write_model(
         job.directory / "model.nc",
         gravity.mesh,

@@ -41,7 +41,9 @@ def _open(source: Path, options: argparse.Namespace, stack: ExitStack) -> tuple[
     if options.mesh is None:
         raise InputError(f"{source} is not a model.nc. If it is a UBC model, name its mesh with --mesh.")
     mesh = ubc.read_mesh(options.mesh)
-    return mesh, {"density": ubc.read_model(source, mesh).__getitem__}, None
+    density = ubc.read_model(source, mesh)
+    ubc.warn_if_too_dense(source, density, Team())
+    return mesh, {"density": density.__getitem__}, None
 
 
 def _targets(source: Path, options: argparse.Namespace, mesh: AnyMesh) -> list[Path]:

@@ -18,6 +18,7 @@ from gravmpi.io.surveys import read_surveys
 from gravmpi.model.arrays import Array, Block
 from gravmpi.model.mesh import WHOLE, AnyMesh
 from gravmpi.model.survey import Survey
+from gravmpi.parallel.team import Team
 from gravmpi.workflows.cells import read_cells
 
 
@@ -43,7 +44,7 @@ def read_mesh(path: str | Path) -> AnyMesh:
 
 def read_model(path: str | Path, mesh: AnyMesh, block: Block = WHOLE) -> Array:
     """The densities of a UBC model or a `model.nc` in the cells of `block`: kg/m³, NaN in air."""
-    return np.asarray(read_cells(validated({"file": path}, CellValues, "read_model"), mesh, block))
+    return np.asarray(read_cells(validated({"file": path}, CellValues, "read_model"), mesh, block, Team()))
 
 
 def export_model(path: str | Path, mesh: AnyMesh, density: ArrayLike, crs: str | None = None) -> list[Path]:

@@ -22,6 +22,7 @@ from gravmpi.parallel.team import Team
 from gravmpi.workflows.bodies import Source, free_sources, is_spherical
 from gravmpi.workflows.job import Job, add_job_arguments
 from gravmpi.workflows.layout import read_data
+from gravmpi.workflows.outputs import protect_inputs
 from gravmpi.workflows.predicted import write_ground, write_predicted
 from gravmpi.workflows.problem import Problem, describe_survey, load_problem
 from gravmpi.workflows.report import draw_report
@@ -54,6 +55,7 @@ def require_source(settings: GravityRun, path: Path) -> None:
 
 def _forward(settings: GravityRun, job: Job) -> ExitStatus:
     team, section = job.team, settings.forward
+    team.on_root(lambda: protect_inputs(job.directory, _results(settings, job), settings.paths_but_mesh))
     problem = None if settings.model.file is None else load_problem(settings, team, "forward")
     surveys, frame = (problem.surveys, problem.frame) if problem else stations_alone(settings, team)
     radius = radius_of(problem.mesh) if problem else settings.mesh.radius
@@ -75,6 +77,17 @@ def _forward(settings: GravityRun, job: Job) -> ExitStatus:
         crs=frame.crs,
         choices=problem.choices if problem else [],
     )
+
+
+def _results(settings: GravityRun, job: Job) -> list[str]:
+    if settings.model.file is None:
+        return ["predicted.csv"]
+    return ["predicted.csv", "ground.nc"] + ["model.nc"] * (not _computes_own_model(settings, job))
+
+
+def _computes_own_model(settings: GravityRun, job: Job) -> bool:
+    path, source = job.directory / "model.nc", settings.model.path
+    return source is not None and source.exists() and path.exists() and path.samefile(source)
 
 
 def stations_alone(settings: GravityRun, team: Team) -> tuple[list[Survey], Frame]:
@@ -115,7 +128,6 @@ def _warn_of_burial(problem: Problem) -> None:
 
 def _keep_model(problem: Problem, density: Array, job: Job) -> None:
     """Writes `model.nc`, so that the model can be shown and exported, unless that is where it came from."""
-    path, source = job.directory / "model.nc", problem.run.model.path
     if (job.directory / "checkpoint.h5").exists():
         log.warning(
             "%s holds an inversion, whose summary and predictions this run replaces; `gravmpi invert` "
@@ -123,8 +135,8 @@ def _keep_model(problem: Problem, density: Array, job: Job) -> None:
             job.directory,
         )
     job.team.on_root(lambda: write_ground(job.directory, problem.layout))
-    if not job.team.agree(source is not None and path.exists() and path.samefile(source)):
-        mesh, crs = problem.mesh, problem.frame.crs
+    if not job.team.on_root(lambda: _computes_own_model(problem.run, job)):
+        path, mesh, crs = job.directory / "model.nc", problem.mesh, problem.frame.crs
         write_model(
             path, mesh, problem.decomposition, density, air=problem.air, settings=job.settings, crs=crs
         )

@@ -20,6 +20,7 @@ from gravmpi.parallel.checksum import checksum
 from gravmpi.parallel.team import Team
 from gravmpi.workflows.invert_choices import begin_study, warn_of_data
 from gravmpi.workflows.job import Job, add_job_arguments
+from gravmpi.workflows.outputs import protect_inputs
 from gravmpi.workflows.predicted import write_ground, write_predicted
 from gravmpi.workflows.problem import Problem, load_problem
 from gravmpi.workflows.progress import Progress
@@ -27,11 +28,9 @@ from gravmpi.workflows.report import draw_report
 
 log = logging.getLogger(__name__)
 
-_MAY_CHANGE = {
-    "max_iterations",
-    "target_misfit",
-    "depth_of_investigation",
-}  # between a checkpoint and its resumption
+_RESULTS = ("model.nc", "predicted.csv", "ground.nc")
+# Between a checkpoint and its resumption.
+_MAY_CHANGE = {"max_iterations", "target_misfit", "depth_of_investigation"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace, team: Team) -> ExitStatus:
     settings = team.on_root(lambda: load_run_file(options.run_file, GravityRun))
     with Job("invert", options, team, settings.output, settings.model_dump(mode="json")) as job:
+        team.on_root(lambda: protect_inputs(job.directory, _RESULTS, settings.paths_but_mesh))
         problem = load_problem(settings, team, "invert")
         domain = Domain(problem.mesh, problem.decomposition, problem.ground)
         prior = read_prior(problem, domain)

@@ -6,17 +6,21 @@ from pathlib import Path
 from gravmpi.errors import InputError
 
 
-class Outputs:
-    """The files in `folder` that match `patterns`. For rank 0."""
+def protect_inputs(folder: Path, patterns: Sequence[str], inputs: Iterable[Path]) -> list[Path]:
+    """Refuses a run whose results, the files that match `patterns`, would replace an input.
 
-    def __init__(self, folder: Path, patterns: Sequence[str], inputs: Iterable[Path]) -> None:
-        self._earlier = [path for pattern in patterns for path in folder.glob(pattern) if path.is_file()]
-        for source in inputs:
-            if source.exists() and any(map(source.samefile, self._earlier)):
-                raise InputError(
-                    f"{source} is an input, and a result would replace it. Use another --output."
-                )
+    Returns the earlier files that match. For rank 0.
+    """
+    earlier = [path for pattern in patterns for path in folder.glob(pattern) if path.is_file()]
+    for source in inputs:
+        if source.exists() and any(map(source.samefile, earlier)):
+            raise InputError(
+                f"{source} is an input, and a result would replace it. "
+                "Name another folder with --output, or move the file."
+            )
+    return earlier
 
-    def discard_earlier(self) -> None:
-        for path in self._earlier:
-            path.unlink(missing_ok=True)
+
+def discard(paths: Iterable[Path]) -> None:
+    for path in paths:
+        path.unlink(missing_ok=True)

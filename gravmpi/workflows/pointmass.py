@@ -24,7 +24,7 @@ from gravmpi.parallel.team import Team
 from gravmpi.processing.agreement import compare_fields
 from gravmpi.workflows.geographic import read_gravity
 from gravmpi.workflows.job import Job, add_job_arguments
-from gravmpi.workflows.outputs import Outputs
+from gravmpi.workflows.outputs import discard, protect_inputs
 from gravmpi.workflows.report import draw_report
 from gravmpi.workflows.synthesis import Synthesis, nodes_over
 
@@ -98,10 +98,10 @@ def run(options: argparse.Namespace, team: Team) -> ExitStatus:
 
 def _fit(settings: PointMassRun, inputs: _Inputs, job: Job) -> ExitStatus:
     team, survey = job.team, inputs.survey
-    outputs = team.on_root(lambda: Outputs(job.directory, _RESULTS, settings.paths))
+    earlier = team.on_root(lambda: protect_inputs(job.directory, _RESULTS, settings.paths))
     keys = settings.pointmass.model_dump(exclude={"depth", "spacing", "margin", "radius"})
     fit = fit_spheres(inputs.spheres, survey, **keys, team=team)
-    team.on_root(outputs.discard_earlier)
+    team.on_root(lambda: discard(earlier))
     quantity = settings.predict.quantity or fit.quantity
     grids = _predict(inputs, lambda coordinates: fit.predict(coordinates, quantity, team), quantity, job)
     results = team.on_root(lambda: _write_fit(fit, survey, job))

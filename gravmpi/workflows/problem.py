@@ -87,8 +87,7 @@ class Problem:
         return air_mask(self.mesh, ground, self.block)
 
     def _read(self, source: CellValues, density: bool) -> Array | float:
-        with self.team.together():
-            return read_cells(source, self.mesh, self.block, density)
+        return read_cells(source, self.mesh, self.block, self.team, density)
 
     def cells(self, key: str, fill: Array | float = 0.0) -> Array | float | None:
         """[model] `key`, which is file, reference, background or weights; None if it is not given.

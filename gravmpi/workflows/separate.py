@@ -26,7 +26,7 @@ from gravmpi.processing import continuation
 from gravmpi.processing.gridding import Gridder
 from gravmpi.processing.spectrum import Spectrum
 from gravmpi.workflows.job import Job, add_job_arguments
-from gravmpi.workflows.outputs import Outputs
+from gravmpi.workflows.outputs import discard, protect_inputs
 from gravmpi.workflows.report import draw_report
 from gravmpi.workflows.table_flags import add_table_arguments, data_entry, in_terms_of_flags
 
@@ -118,14 +118,14 @@ def _transform(spectrum: Spectrum, options: argparse.Namespace) -> tuple[dict[st
 
 
 def _separate(entry: DataSection, options: argparse.Namespace, job: Job) -> dict[str, Any]:
-    outputs = Outputs(job.directory, ("grids.nc", "separated.csv"), entry.paths)
+    earlier = protect_inputs(job.directory, ("grids.nc", "separated.csv"), entry.paths)
     field = _read(entry, options.file, options.field)
     spectrum = Spectrum(field.values, options.spacing, field[1:3], field.geographic, options.padding)
     rows, columns = spectrum.filled.shape
     steps = float(np.median(spectrum.column_steps)), float(spectrum.row_step)
     log.info("%s: a grid of %d x %d nodes, %.4g x %.4g m apart", options.file, columns, rows, *steps)
     made, alpha = _transform(spectrum, options)
-    outputs.discard_earlier()
+    discard(earlier)
     _write(field, {"input": field.values} | made, spectrum.gridder, job)
     ranges = {name: {"min": np.nanmin(values), "max": np.nanmax(values)} for name, values in made.items()}
     for name, found in ranges.items():

@@ -19,10 +19,11 @@ from gravmpi.seismic.result import TomographyResult, result_of
 from gravmpi.seismic.tomography import State, Tomography, observe, start_speeds
 from gravmpi.workflows.budget import in_units
 from gravmpi.workflows.job import Job, add_job_arguments
+from gravmpi.workflows.outputs import protect_inputs
 from gravmpi.workflows.report import draw_report
 from gravmpi.workflows.tomo_inputs import Inputs, read_inputs
 from gravmpi.workflows.tomo_memory import bytes_per_rank, require_memory
-from gravmpi.workflows.tomo_outputs import write_outputs
+from gravmpi.workflows.tomo_outputs import RESULTS, write_outputs
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,7 @@ def run(options: argparse.Namespace, team: Team) -> ExitStatus:
     # An iteration is long and its checkpoint small.
     output = settings.output.model_copy(update={"checkpoint_every": settings.output.checkpoint_every or 1})
     with Job("tomo", options, team, output, settings.model_dump(mode="json")) as job:
+        team.on_root(lambda: protect_inputs(job.directory, RESULTS, settings.paths))
         inputs = team.on_root(lambda: read_inputs(settings))
         result = _solve(job, inputs, settings.tomography)
         _announce(result, inputs)

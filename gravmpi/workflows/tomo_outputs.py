@@ -16,6 +16,7 @@ from gravmpi.seismic.result import TomographyResult
 from gravmpi.workflows.predicted import write_predicted
 from gravmpi.workflows.tomo_inputs import Inputs
 
+RESULTS = ("model.nc", "events.csv", "stations.csv", "residuals.csv", "predicted.csv")
 _WAVES = ("p", "s")
 
 

@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from functools import partial
 
+import numpy as np
 import openpyxl
 import pytest
 from files.samples import GRIDS
@@ -14,9 +15,12 @@ from hypothesis import strategies as st
 import gravmpi
 from gravmpi.config.gravity import GravityRun
 from gravmpi.io import bodies, ubc
+from gravmpi.io.model_file import write_model
 from gravmpi.io.run_file import load_run_file
 from gravmpi.io.topography import read_topography
 from gravmpi.model.frame import Frame
+from gravmpi.parallel.decomposition import Decomposition
+from gravmpi.parallel.team import Team
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::pytest.PytestUnraisableExceptionWarning"
@@ -93,6 +97,30 @@ def test_text(tmp_path, name):
 def test_grid(tmp_path, name):
     GRIDS[name](tmp_path / name)
     withstand(tmp_path / name, partial(gravmpi.read_survey, up=0))
+
+
+def write_small_model(path):
+    whole = Decomposition(Team(), [[0, cells] for cells in MESH.shape])
+    write_model(path, MESH, whole, np.ones(MESH.shape), settings={"title": "A model"})
+
+
+def test_model_file(tmp_path):
+    write_small_model(tmp_path / "model.nc")
+    withstand(tmp_path / "model.nc", lambda path: gravmpi.read_model(path, MESH))
+
+
+@pytest.mark.timeout(60, method="thread")
+@pytest.mark.parametrize(
+    ("write", "read"), [(GRIDS["4.nc"], gravmpi.read_grid), (write_small_model, gravmpi.read_mesh)]
+)
+def test_a_heap_that_hdf5_would_walk_for_ever(tmp_path, write, read):
+    write(tmp_path / "a.nc")
+    content = bytearray((tmp_path / "a.nc").read_bytes())
+    first = content.index(b"GCOL") + 16
+    content[first : first + 16] = bytes(16)
+    (tmp_path / "a.nc").write_bytes(content)
+    with pytest.raises(gravmpi.InputError, match="damaged"):
+        read(tmp_path / "a.nc")
 
 
 def test_compressed_and_wide_text(tmp_path):

@@ -83,17 +83,6 @@ def test_an_empty_netcdf_that_claims_too_much_is_refused(tmp_path):
         read_grid(tmp_path / "a.nc")
 
 
-@pytest.mark.timeout(60, method="thread")
-def test_a_heap_that_hdf5_would_walk_for_ever(tmp_path):
-    GRIDS["4.nc"](tmp_path / "a.nc")
-    content = bytearray((tmp_path / "a.nc").read_bytes())
-    first = content.index(b"GCOL") + 16
-    content[first : first + 16] = bytes(16)
-    (tmp_path / "a.nc").write_bytes(content)
-    with pytest.raises(InputError, match="damaged"):
-        read_grid(tmp_path / "a.nc")
-
-
 def test_float32_longitudes_across_the_meridian(tmp_path):
     with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
         for name, axis in (("lat", 60 + np.arange(50) / 240), ("lon", [358, 359, 0, 1])):

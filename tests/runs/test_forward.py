@@ -3,6 +3,7 @@ import pytest
 from launching import run_gravmpi
 
 import gravmpi
+from gravmpi import InputError
 from gravmpi.examples import tesseroid
 from gravmpi.io import ubc
 from gravmpi.io.model_file import ModelFile
@@ -99,6 +100,31 @@ def test_a_model_in_the_output_folder_is_read_and_left_alone(folder):
     assert again["g_z"] == first["g_z"] and (folder.out / "model.nc").read_bytes() == written
 
 
+@pytest.mark.parametrize(
+    ("command", "name", "text"),
+    [
+        ("forward", "predicted.csv", '[[data]]\nfile = "out/predicted.csv"\n' + AXES + "[model]\nfile = 5"),
+        ("invert", "predicted.csv", '[[data]]\nfile = "out/predicted.csv"\nsigma = 1\n' + AXES),
+        ("forward", "model.nc", DATA + AXES + '[model]\nfile = 5\nbackground = "out/model.nc"'),
+        ("invert", "model.nc", DATA + '[model]\nfile = "out/model.nc"'),
+    ],
+)
+def test_a_result_never_replaces_an_input(folder, command, name, text):
+    folder.table("stations.csv", east=[130], north=-70, up=40)
+    folder.run("forward", DATA + AXES + "[model]\nfile = 1000")
+    written = (folder.out / name).read_bytes()
+    with pytest.raises(InputError, match=f"{name} is an input"):
+        folder.run(command, text)
+    assert (folder.out / name).read_bytes() == written
+
+
+def test_a_model_that_only_gives_the_mesh_may_be_replaced(folder):
+    folder.table("stations.csv", east=[130], north=-70, up=40)
+    first = folder.run("forward", DATA + AXES + "[model]\nfile = 1000")
+    again = folder.run("forward", DATA + '[mesh]\nfile = "out/model.nc"\n[model]\nfile = 2000')
+    assert again["g_z"] == pytest.approx(2 * first["g_z"])
+
+
 def test_geodetic_latitudes_come_back_as_given(folder):
     folder.table("stations.csv", lon=10, lat=[44.7, 45, 45.3], up=0)
     (folder.path / "body.txt").write_text("9.9 10.1 44.9 45.1 -1000 -2000 500\n")
@@ -157,3 +183,12 @@ def test_the_tesseroid_example_obeys_laplace_and_is_nearly_a_slab(folder):
     ]
     flat = gravmpi.prism_gravity((0, 0, 0), prisms, [272, 292], "g_z")
     assert predicted["g_z"].max() == pytest.approx(flat, rel=0.01)
+
+
+@pytest.mark.mpi
+def test_kilograms_taken_for_grams_are_warned_of_in_any_block(folder):
+    folder.table("stations.csv", east=[130], north=-70, up=40)
+    (folder.path / "model.den").write_text("0 0 0 -450")
+    mesh = "[mesh]\neast = [0, 1, 2, 3, 4]\nnorth = [0, 1]\nup = [0, 1]\nprocess_grid = [2, 1, 1]\n"
+    result = run_gravmpi("forward", folder.write(DATA + mesh + '[model]\nfile = "model.den"'), ranks=2)
+    assert "reaches 450, beyond any rock" in result.stderr

@@ -56,6 +56,12 @@ def test_the_example_finds_its_root_and_its_basin(example):
     assert last["rms_gravity"] < 0.41 * first["rms_gravity"]
 
 
+def test_the_relocated_events_never_replace_the_catalogue(example):
+    catalogue = (example / "events.csv").read_bytes()
+    assert "is an input" in run_gravmpi("tomo", example / "run.toml", "-o", example, status=2).stderr
+    assert (example / "events.csv").read_bytes() == catalogue
+
+
 def test_the_tables_agree_with_the_summary_and_with_the_picks(example):
     found, rows = summary(example / "whole"), table(example / "whole" / "residuals.csv")
     residuals = np.array([float(row["residual"]) for row in rows if row["fate"] == "used"])
