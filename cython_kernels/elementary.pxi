@@ -7,10 +7,11 @@ from libc.stdint cimport uint64_t
 
 cdef extern from "vectors.h" nogil:
     ctypedef double quad  # four doubles; declared a scalar so that Cython allows arithmetic on it
+    ctypedef void inlined_void  # returned by a function that must be inlined however large it is
     quad quad_zero()
     quad quad_of_floats(const float* values)
     double quad_total(quad values)
-    void prefetch(const void* address)  # of what lies some way beyond it
+    void prefetch(const void* address)
     uint64_t bits_of(double value)
     double from_bits(uint64_t bits)
     const char* INSTRUCTION_SET

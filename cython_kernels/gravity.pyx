@@ -15,9 +15,12 @@ include "distant_prism.pxi"
 include "free_prism.pxi"
 include "tesseroid.pxi"
 include "patch.pxi"
+include "separable.pxi"
 include "moments.pxi"
 include "far_field.pxi"
+include "orders.pxi"
 include "tree.pxi"
+include "rows.pxi"
 include "products.pxi"
 
 
@@ -50,6 +53,7 @@ def add_bodies(
     cdef const Station* station
     cdef double chunk[12][CHUNK]
     cdef double values[MAX_FIELDS * CHUNK]
+    cdef double* datum
     cdef Bodies bodies
     cdef Py_ssize_t start, s
     cdef int row, f
@@ -80,7 +84,8 @@ def add_bodies(
                     if tensor:
                         edges[s] |= edges_touched(&bodies, station.at)
                 for f in range(fields.count):
-                    data[f, s] += dot(values + f * CHUNK, chunk[6], padded(bodies.count))
+                    datum = &data[f, s]
+                    apply_rows(FORWARD, &values[f * CHUNK], padded(bodies.count), &chunk[6][0], &datum, 1)
         PyErr_CheckSignals()
 
 
@@ -144,7 +149,7 @@ cdef class Tree:
                     if 0 < size <= room - self.stored_coefficients:
                         audience.stored = self.stored_coefficients
                         self.stored_coefficients += size
-                        serve(&work, self.plan.boxes + index, far)
+                        serve(&work, self.plan.boxes + index, far, NULL)
                         PyErr_CheckSignals()
         finally:
             free(work.memory)

@@ -1,11 +1,8 @@
 # The tree of boxes over a block, and for each box the stations that see it as point masses or cell by cell.
 
-from libc.math cimport INFINITY, cbrt
+from libc.math cimport INFINITY
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
-
-cdef enum:
-    TIERS = 3
 
 # Stations that meet a box in one way: a run of Plan.lists, with a row of coefficients for each.
 cdef struct Audience:
@@ -25,19 +22,6 @@ cdef struct Box:
     Py_ssize_t from_cells[3]
     Audience far
     Audience near
-
-# Where a box's closest station stands. The closer and the more nearly above it, the larger its datum,
-# against which the errors at the far stations count.
-cdef enum:
-    COVERED
-    OVERHEAD
-    EXPOSED
-    EXPOSURES
-
-# By exposure, the least gap at which a box, or one around it, is seen as point masses.
-cdef struct Nearest:
-    double gap[EXPOSURES]
-    bint once_covered  # without that, the whole survey is high above the block
 
 cdef struct Plan:
     Grid grid
@@ -90,59 +74,14 @@ cdef inline int points_in(const Box* box) noexcept nogil:
     return box.spans[0].order * box.spans[1].order * box.spans[2].order
 
 
-cdef inline double gap_to(const Grid* grid, const Box* box, const Station* station) noexcept nogil:
-    cdef Piece piece
-    cdef int axis
-    for axis in range(3):
-        piece.low[axis] = box.spans[axis].low - station.at[axis]
-        piece.high[axis] = box.spans[axis].high - station.at[axis]
-    if not grid.spherical:
-        return flat_gap(&piece)
-    unwrap(&piece)
-    return spherical_gap(&piece, station)
-
-
-cdef inline double side_of(const Grid* grid, const Box* box, int axis, double gap) noexcept nogil:
-    cdef double width = box.spans[axis].high - box.spans[axis].low, top = grid.radius + box.spans[0].high
-    if axis == 0 or not grid.spherical:
-        return width
-    return arc(width, top if axis == 1 else top * widest_parallel(box.spans[1].low, box.spans[1].high), gap)
-
-
-cdef double mean_side(const Grid* grid, const Box* box) noexcept nogil:
-    """The side of the cube that needs as many point masses. Even a thin axis needs a few."""
-    cdef double a = side_of(grid, box, 0, 0), b = side_of(grid, box, 1, 0), c = side_of(grid, box, 2, 0)
-    cdef double thin = larger(a, larger(b, c)) / 8
-    return cbrt(larger(a, thin) * larger(b, thin) * larger(c, thin))
-
-
-cdef double least_gap(const Grid* grid, const Box* box, const Orders* orders) noexcept nogil:
-    """Where the highest order begins to serve. On a sphere sides grow linearly with the gap."""
-    cdef double gap = 0, ratio = orders.ratio[orders.highest], growth = 0
-    cdef int axis
-    for axis in range(3):
-        if grid.spherical and axis:
-            growth = ratio * radians(box.spans[axis].high - box.spans[axis].low) / 2
-        gap = larger(gap, ratio * side_of(grid, box, axis, 0) / (1 - growth) if growth < 1 else INFINITY)
-    return gap
-
-
-cdef inline int axis_order(
-    const Grid* grid, const Box* box, int axis, const Orders* orders, double gap
-) noexcept nogil:
-    if gap == INFINITY:
-        return 0
-    return order_for(orders, gap, side_of(grid, box, axis, gap)) or orders.highest
-
-
 cdef int axis_to_cut(const Grid* grid, const Box* box) noexcept nogil:
     cdef double size = 0, longest = -1
     cdef int axis, chosen = 0
     for axis in range(3):
-        size = larger(size, side_of(grid, box, axis, 0))
+        size = larger(size, side_of(grid, box.spans, axis, 0))
     for axis in range(3):
-        if box.high[axis] - box.low[axis] > 1 and side_of(grid, box, axis, size) > longest:
-            chosen, longest = axis, side_of(grid, box, axis, size)
+        if box.high[axis] - box.low[axis] > 1 and side_of(grid, box.spans, axis, size) > longest:
+            chosen, longest = axis, side_of(grid, box.spans, axis, size)
     return chosen
 
 
@@ -153,14 +92,6 @@ cdef Py_ssize_t middle_edge(const double* edges, Py_ssize_t low, Py_ssize_t high
     return cut
 
 
-cdef double eta_at(double eta, int depth) noexcept nogil:
-    """The whole block stands at the first levels, each with fewer points for stations three times as far.
-
-    Among many ranks most stations are very far from a block, and would else pay for the nearest one's order.
-    """
-    return eta * 3.0 ** (TIERS - depth) if depth < TIERS else eta
-
-
 cdef class Planner:
     """Grows the tree only where some station is too close to see a box as point masses."""
 
@@ -168,13 +99,13 @@ cdef class Planner:
     cdef Orders orders[EXPOSURES]
     cdef double eta
     cdef Py_ssize_t leaf_cells
-    cdef Buffer boxes, lists, matrices, waiting
+    cdef Buffer boxes, lists, matrices, waiting, rings
     cdef dict known_matrices
 
     def __cinit__(self):
         self.boxes, self.matrices = Buffer(sizeof(Box)), Buffer(sizeof(double))
         self.lists, self.waiting = Buffer(sizeof(int)), Buffer(sizeof(int))
-        self.known_matrices = {}
+        self.rings, self.known_matrices = Buffer(1), {}
 
     cdef int grow(self, Plan* plan, shape) except -1:
         cdef Box root
@@ -188,33 +119,31 @@ cdef class Planner:
             root.high[axis] = shape[axis]
         self.lists.extend(plan.station_count)
         self.waiting.extend(plan.station_count)
+        self.rings.extend(plan.station_count)
         for station in range(plan.station_count):
             (<int*>self.lists.data)[station] = (<int*>self.waiting.data)[station] = station
         self.add(root, NULL, 0, nearest, 0)
         plan.boxes, plan.lists = <Box*>self.boxes.data, <int*>self.lists.data
         plan.matrices = <double*>self.matrices.data
-        self.waiting = self.known_matrices = None
+        self.waiting = self.rings = self.known_matrices = None
         return 0
 
     cdef int add(self, Box box, const Box* parent, Py_ssize_t first, Nearest nearest, int depth) except -1:
         """`waiting[first:]` are the stations still to be served; `nearest` tells of those served."""
         cdef const Grid* grid = &self.plan.grid
         cdef Py_ssize_t index = self.boxes.extend(1), end = self.waiting.used
-        cdef int axis, kind
+        cdef int axis
         for axis in range(3):
             box.spans[axis] = Span(grid.edges[axis][box.low[axis]], grid.edges[axis][box.high[axis]], 0)
-        self.sort_stations(&box, first, eta_at(self.eta, depth), &nearest)
+        cdef bint tiered = self.sort_stations(&box, first, &nearest)
         for axis in range(3):
-            for kind in range(EXPOSURES):
-                box.spans[axis].order = max(
-                    box.spans[axis].order, axis_order(grid, &box, axis, &self.orders[kind], nearest.gap[kind])
-                )
+            box.spans[axis].order = axis_order(grid, box.spans, axis, self.orders, &nearest)
             if parent != NULL and points_in(parent):
                 box.to_parent[axis] = self.matrix(axis, parent, &box)
         box.far.length = box.spans[0].order * padded(box.spans[1].order * box.spans[2].order)
         box.near, box.children = Audience(0, 0, 0, -1), 0
         self.plan.depth = max(self.plan.depth, depth + 1)
-        if self.waiting.used > end and depth < TIERS:
+        if tiered:
             box.children = 1
             self.add(box, &box, end, nearest, depth + 1)
         elif self.waiting.used > end and cells_in(&box) > self.leaf_cells:
@@ -225,34 +154,60 @@ cdef class Planner:
         self.waiting.used = end
         return 0
 
-    cdef int sort_stations(self, Box* box, Py_ssize_t first, double eta, Nearest* nearest) except -1:
-        """Lists the far stations and appends the others to `waiting`."""
+    cdef int sort_stations(self, Box* box, Py_ssize_t first, Nearest* nearest) except -1:
+        """Lists the outermost tier of far stations, and appends the others to `waiting`.
+
+        Returns whether some far stations wait, for the same box with more point masses.
+        """
+        cdef Ring rings[RINGS]
         cdef Py_ssize_t count = self.waiting.used - first, i, near = 0, far = 0
         cdef Py_ssize_t listed = self.lists.extend(count), left = self.waiting.extend(count)
         cdef int* waiting = <int*>self.waiting.data
-        cdef double size = mean_side(&self.plan.grid, box), nearest_far = INFINITY, closest = INFINITY
-        cdef double gap, rise = 0
-        cdef double enough = larger(eta * size, least_gap(&self.plan.grid, box, &self.orders[EXPOSED]))
-        for i in range(first, first + count):
-            gap = gap_to(&self.plan.grid, box, &self.plan.stations[waiting[i]])
-            if gap < closest:
-                closest, rise = gap, self.plan.stations[waiting[i]].at[0] - box.spans[0].high
-            if gap >= enough:
-                (<int*>self.lists.data)[listed + far] = waiting[i]
-                nearest_far = smaller(nearest_far, gap)
+        cdef int ring, kind = self.fill_rings(box, waiting + first, count, nearest, rings)
+        cdef int tier = outermost_tier(
+            &self.plan.grid, box.spans, self.orders, nearest[0], kind, rings, self.plan.fields.count
+        )
+        for i in range(count):
+            if (<signed char*>self.rings.data)[i] >= tier:
+                (<int*>self.lists.data)[listed + far] = waiting[first + i]
                 far += 1
             else:
-                waiting[left + near] = waiting[i]
+                waiting[left + near] = waiting[first + i]
                 near += 1
         self.lists.used, self.waiting.used = listed + far, left + near
         box.far = Audience(listed, far, 0, -1)
-        cdef int kind = EXPOSED
+        for ring in range(tier, RINGS):
+            nearest.gap[kind] = smaller(nearest.gap[kind], rings[ring].gap)
+        for ring in range(tier):
+            if rings[ring].count:
+                return True
+        return False
+
+    cdef int fill_rings(
+        self, const Box* box, const int* stations, Py_ssize_t count, Nearest* nearest, Ring* rings
+    ) noexcept:
+        """Notes each station's ring in `self.rings`, -1 for a near one, and returns the box's exposure."""
+        cdef const Grid* grid = &self.plan.grid
+        cdef const Station* station
+        cdef double size = mean_side(grid, box.spans), closest = INFINITY, rise = 0, gap
+        cdef double enough = larger(self.eta * size, least_gap(grid, box.spans, &self.orders[EXPOSED]))
+        cdef Py_ssize_t i
+        cdef int ring
+        for ring in range(RINGS):
+            rings[ring] = Ring(0, INFINITY)
+        for i in range(count):
+            station = &self.plan.stations[stations[i]]
+            gap, ring = gap_to(grid, box.spans, station), -1
+            if gap < closest:
+                closest, rise = gap, station.at[0] - box.spans[0].high
+            if gap >= enough:
+                ring = ring_of(gap, enough)
+                rings[ring] = Ring(rings[ring].count + 1, smaller(rings[ring].gap, gap))
+            (<signed char*>self.rings.data)[i] = ring
         if closest < size / 2:
-            kind, nearest.once_covered = COVERED, True
-        elif nearest.once_covered and closest < 2 * smaller(size, rise):
-            kind = OVERHEAD
-        nearest.gap[kind] = smaller(nearest.gap[kind], nearest_far)
-        return 0
+            nearest.once_covered = True
+            return COVERED
+        return OVERHEAD if nearest.once_covered and closest < 2 * smaller(size, rise) else EXPOSED
 
     cdef int add_children(self, Box* box, Py_ssize_t first, Nearest nearest, int depth) except -1:
         cdef int axis = axis_to_cut(&self.plan.grid, box)
@@ -291,17 +246,16 @@ cdef class Planner:
         if key in self.known_matrices:
             return self.known_matrices[key]
         cdef Py_ssize_t sources = box.high[axis] - box.low[axis] if child == NULL else child.spans[axis].order
-        cdef Py_ssize_t source, width = in_fours(span.order)
-        cdef Py_ssize_t offset = self.matrices.extend(sources * width + span.order * in_fours(sources))
+        cdef Py_ssize_t source, offset = self.matrices.extend(2 * sources * span.order)
         cdef double* by_source = <double*>self.matrices.data + offset
-        cdef double* by_node = by_source + sources * width
+        cdef double* by_node = by_source + sources * span.order
         cdef int node
         for source in range(sources):
             if child == NULL:
-                share_out_cell(grid, axis, box.low[axis] + source, span, by_source + source * width)
+                share_out_cell(grid, axis, box.low[axis] + source, span, by_source + source * span.order)
             else:
-                share_out(span, node_of(child.spans[axis], source), 1, by_source + source * width)
+                share_out(span, node_of(child.spans[axis], source), 1, by_source + source * span.order)
             for node in range(span.order):
-                by_node[node * in_fours(sources) + source] = by_source[source * width + node]
+                by_node[node * sources + source] = by_source[source * span.order + node]
         self.known_matrices[key] = offset
         return offset

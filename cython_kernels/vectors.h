@@ -1,13 +1,15 @@
-/* What Cython cannot spell: a short vector type, bit casts, a few x86 instructions and the name of this build. */
+/* What Cython cannot spell: a short vector type, forced inlining, bit casts, a few x86 instructions and the
+   name of this build. */
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
 
 typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 
+#define inlined_void __attribute__((always_inline)) void
 #define quad_zero() ((quad){0, 0, 0, 0})
 #define quad_of_floats(p) ((quad){(p)[0], (p)[1], (p)[2], (p)[3]})
-#define prefetch(p) __builtin_prefetch((const char *)(p) + 1536, 0, 0)
+#define prefetch(p) __builtin_prefetch(p, 0, 0)
 #define quad_total(q) (((q)[0] + (q)[1]) + ((q)[2] + (q)[3]))
 
 #if defined(__AVX512F__)

@@ -20,10 +20,12 @@ _FINEST_TREE_TOLERANCE = 1e-8
 _FINEST_FLOAT32_TOLERANCE = 1e-5
 _FINEST_QUADRATURE_ERROR = 1e-10
 _EXACT_LEAF_CELLS = 2048
-_ETA = 0.8
+# How many of its mean sides away a box is far. A leaf of tesseroids is a few cells wide, and any closer
+# the lengths of their columns would be too rough.
+_ETA, _SPHERICAL_ETA = 0.65, 0.8
 # For 0, 1 and 2 derivatives: the multiples of the tolerance allowed to a box whose closest station is close,
 # overhead, or neither. benchmarks/tolerance.py measures what they give.
-_MARGINS = ((2, 0.5, 0.125), (3, 0.75, 0.125), (2, 0.75, 0.125))
+_MARGINS = ((2, 0.5, 0.05), (3, 0.75, 0.05), (2, 0.75, 0.05))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,5 +125,10 @@ def tree_accuracy(
     ]
     # A box costs as much in each product as a few stations do, so sparse surveys want large leaves, and dense
     # ones small leaves whose coefficients fit in memory. A near tesseroid costs ten prisms.
-    leaf_cells = 32 if spherical else int(min(max(cells_per_station, 400), 1400))
-    return TreeAccuracy(ratios, _ETA, leaf_cells, single=tolerance >= _FINEST_FLOAT32_TOLERANCE)
+    leaf_cells = 32 if spherical else int(min(max(2 * cells_per_station, 400), 3000))
+    return TreeAccuracy(
+        ratios,
+        _SPHERICAL_ETA if spherical else _ETA,
+        leaf_cells,
+        single=tolerance >= _FINEST_FLOAT32_TOLERANCE,
+    )

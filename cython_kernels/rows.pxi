@@ -1,0 +1,104 @@
+# Rows of coefficients against one vector. Sums are float64, and taken in the same order however the rows
+# are grouped, so that stored and recomputed rows give the same bits.
+
+cdef enum Task:
+    STORE
+    FORWARD
+    ADJOINT
+    SQUARES  # the adjoint with every term squared
+
+cdef enum:
+    ROWS_AT_ONCE = 4
+
+
+cdef inline quad load_four(const floating* values) noexcept nogil:
+    if floating is float:
+        return quad_of_floats(values)
+    else:
+        return (<const quad*>values)[0]
+
+
+cdef inline inlined_void fetch_ahead(
+    const floating* rows, Py_ssize_t length, Py_ssize_t step, int count
+) noexcept nogil:
+    """Over all steps through `count` rows, as many of the rows that follow them come into the cache."""
+    cdef int line
+    for line in range((count * LANES * <int>sizeof(floating) + 63) // 64):
+        prefetch(<const char*>(rows + count * (length + LANES * step)) + 64 * line)
+
+
+cdef inline inlined_void add_dots(
+    const floating* rows, Py_ssize_t length, const double* vector, double** data, int count
+) noexcept nogil:
+    cdef quad sums[ROWS_AT_ONCE][2]
+    cdef quad values
+    cdef Py_ssize_t i
+    cdef int row, half
+    for row in range(count):
+        sums[row][0] = sums[row][1] = quad_zero()
+    for i in range(length // LANES):
+        fetch_ahead(rows, length, i, count)
+        for half in range(2):
+            values = (<const quad*>vector)[2 * i + half]
+            for row in range(count):
+                sums[row][half] += load_four(rows + row * length + LANES * i + 4 * half) * values
+    for row in range(count):
+        sums[row][0] += sums[row][1]
+        data[row][0] += quad_total(sums[row][0])
+
+
+cdef inline inlined_void add_multiples(
+    const floating* rows, Py_ssize_t length, double* vector, double** data, int count
+) noexcept nogil:
+    cdef double weights[ROWS_AT_ONCE]
+    cdef quad value
+    cdef Py_ssize_t i
+    cdef int row, half
+    for row in range(count):
+        weights[row] = data[row][0]
+    for i in range(length // LANES):
+        fetch_ahead(rows, length, i, count)
+        for half in range(2):
+            value = (<quad*>vector)[2 * i + half]
+            for row in range(count):
+                value += weights[row] * load_four(rows + row * length + LANES * i + 4 * half)
+            (<quad*>vector)[2 * i + half] = value
+
+
+cdef inline void add_squares(
+    const floating* row, Py_ssize_t length, double* vector, double weight
+) noexcept nogil:
+    cdef quad term
+    cdef Py_ssize_t i
+    for i in range(length // 4):
+        term = weight * load_four(row + 4 * i)
+        (<quad*>vector)[i] += term * term
+
+
+cdef inline inlined_void apply_group(
+    Task task, const floating* rows, Py_ssize_t length, double* vector, double** data, int count
+) noexcept nogil:
+    if task == FORWARD:
+        add_dots(rows, length, vector, data, count)
+    else:
+        add_multiples(rows, length, vector, data, count)
+
+
+cdef void apply_rows(
+    Task task, const floating* rows, Py_ssize_t length, double* vector, double** data, int count
+) noexcept nogil:
+    """`data` points to each row's datum. Rows taken together share their passes over the vector."""
+    cdef int taken
+    while count:
+        taken = 1
+        if task == SQUARES:
+            add_squares(rows, length, vector, data[0][0])
+        elif count >= ROWS_AT_ONCE:
+            taken = ROWS_AT_ONCE
+            apply_group(task, rows, length, vector, data, ROWS_AT_ONCE)
+        elif count >= 2:
+            taken = 2
+            apply_group(task, rows, length, vector, data, 2)
+        else:
+            apply_group(task, rows, length, vector, data, 1)
+        rows, data, count = rows + taken * length, data + taken, count - taken
