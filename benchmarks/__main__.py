@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks import harness
 
 NEED_DATA = ["laguna", "velocity_gravity"]
-BENCHMARKS = ["products", "traveltimes", *NEED_DATA, "limits", "sizes"]
+BENCHMARKS = ["products", "traveltimes", *NEED_DATA, "tomo_iteration", "limits", "sizes"]
 # Each bar: the benchmark, the keys that lead to its ratio, and the target.
 BARS = {
     "g_z, set-up + product (SimPEG)": ("products", ["g_z", "ratio"], 100),
@@ -27,8 +27,9 @@ BARS = {
     "10⁵ scattered stations (SimPEG, extrapolated)": ("products", ["airborne", "ratio"], 1000),
     "Canobie grid (SimPEG, extrapolated)": ("products", ["canobie", "ratio"], 1000),
     "Laguna del Maule (SimPEG)": ("laguna", ["focus_depth 2000", "times_simpeg"], 5),
-    "Taiwan velocity model (Harmonica)": ("velocity_gravity", ["speed_up"], 50),
+    "Taiwan velocity model (Harmonica, extrapolated)": ("velocity_gravity", ["speed_up"], 50),
     "traveltime table (PyKonal)": ("traveltimes", ["speed_up"], 3),
+    "joint iteration (PyKonal's tables, extrapolated)": ("tomo_iteration", ["speed_up"], 1),
 }
 
 

@@ -8,8 +8,10 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -48,16 +50,20 @@ def launcher(ranks: int) -> list[str]:
 
 
 def in_child(
-    module: str, *arguments: object, ranks: int | None = None, env: dict[str, str] | None = None
+    function: Callable[..., Any],
+    *arguments: object,
+    ranks: int | None = None,
+    env: dict[str, str] | None = None,
 ) -> Any:
-    """Runs `python -m module arguments` and returns the JSON of its last line of output.
+    """Calls a benchmark's function in a new process. Its arguments and result travel as JSON.
 
     With `ranks` it runs under MPI with one thread each; without, as one process with CORES threads.
     """
     threads = "1" if ranks else str(CORES)
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), threads)
     python: Sequence[str] = [*launcher(ranks), sys.executable, "-m", "mpi4py"] if ranks else [sys.executable]
-    command = [*python, "-m", module, *map(str, arguments)]
+    module = f"benchmarks.{Path(function.__code__.co_filename).stem}"
+    command = [*python, "-m", "benchmarks._child", module, function.__name__, json.dumps(arguments)]
     output = subprocess.run(
         command,
         cwd=ROOT,
@@ -70,16 +76,29 @@ def in_child(
 
 
 def run_command(command: str, run_file: Path, *flags: object, ranks: int = CORES) -> dict[str, Any]:
-    """Runs `gravmpi COMMAND RUN_FILE`: its summary, with its wall time and its ranks' peak memory in all."""
+    """Runs `gravmpi COMMAND RUN_FILE`: its outcome, its wall time and its ranks' peak memory in all."""
     start = time.perf_counter()
     arguments = [*launcher(ranks), sys.executable, "-m", "gravmpi", command, str(run_file), *map(str, flags)]
     result = subprocess.run(arguments, capture_output=True, text=True)
     seconds = time.perf_counter() - start
     if result.returncode not in (0, 3):
         sys.exit(result.stdout + result.stderr)
-    summary = json.loads((run_file.parent / "out" / "summary.json").read_text())
-    found = {key: summary[key] for key in ("status", "iterations", "misfit")}
+    summary = summary_of(run_file)
+    found = {key: summary[key] for key in ("status", "iterations", "misfit") if key in summary}
     return found | {"seconds": seconds, "megabytes": ranks * summary["peak_bytes_per_rank"] / 1e6}
+
+
+def summary_of(run_file: Path) -> dict[str, Any]:
+    return json.loads((run_file.parent / "out" / "summary.json").read_text())
+
+
+@contextmanager
+def run_file_with(text: str) -> Iterator[Path]:
+    """A run file that draws no report, in a folder that lasts as long as the `with`."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "run.toml")
+        path.write_text(f"{text}\n[output]\nreport = false\n")
+        yield path
 
 
 def hardware() -> dict[str, Any]:

@@ -5,8 +5,7 @@ Both get the same arrays, air cells and bounds; reading the files is not timed.
 
 import contextlib
 import io
-import json
-import sys
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,20 +14,22 @@ from benchmarks import harness
 from benchmarks._cases import Case, simpeg_simulation
 from gravmpi.io import ubc
 from gravmpi.model.ground import air_mask, ground_surface
+from gravmpi.parallel.launch import world
+from gravmpi.parallel.team import Team
 
 FOLDER = harness.DATA / "laguna-del-maule"
 BOUNDS = (-600, 300)
 OURS = {"focus_depth 2000": {"focus_depth": 2000}, "sensitivity weights": {"weighting": "sensitivity"}}
 
 
-def load():
+def load() -> tuple[gravmpi.Mesh, gravmpi.Survey, np.ndarray]:
     mesh = ubc.read_mesh(FOLDER / "LdM_mesh.mesh")
     *stations, g_z, sigma = np.loadtxt(FOLDER / "LdM_grav_obs.grv", skiprows=1).T
     ground = ground_surface(mesh, np.loadtxt(FOLDER / "LdM_topo.topo", skiprows=1).T)
     return mesh, gravmpi.Survey(stations, g_z, sigma), ground
 
 
-def timed(solve, team=None):
+def timed(solve: Callable[[], tuple[int, float]], team: Team | None = None) -> dict[str, float]:
     """`solve` returns the iterations and the misfit."""
     ends = []
     seconds = harness.median_seconds(lambda: ends.append(solve()), team=team)
@@ -41,12 +42,10 @@ def timed(solve, team=None):
     }
 
 
-def ours(case):
-    from gravmpi.parallel.launch import world
-
+def ours(case: str) -> dict[str, float]:
     team, (mesh, survey, ground) = world(), load()
 
-    def solve():
+    def solve() -> tuple[int, float]:
         # Without the depth-of-investigation index, which the peer does not compute either.
         settings = OURS[case] | {"depth_of_investigation": False}
         result = gravmpi.invert(mesh, survey, bounds=BOUNDS, ground=ground, comm=team, **settings)
@@ -54,10 +53,10 @@ def ours(case):
 
     figures = timed(solve, team)
     figures["megabytes"] = float(team.sum(figures["megabytes"]))
-    return figures if team.is_root else None
+    return figures
 
 
-def simpeg():
+def simpeg() -> dict[str, float]:
     from simpeg import data, data_misfit, directives, inverse_problem, inversion, optimization, regularization
     from simpeg.utils import get_logger
 
@@ -68,7 +67,7 @@ def simpeg():
     case = Case(mesh, np.array(survey.coordinates), ["g_z"])
     simpeg_simulation(case.first(2), active=active).dpred(start)  # compiles
 
-    def solve():
+    def solve() -> tuple[int, float]:
         simulation = simpeg_simulation(case, active=active)
         # SimPEG's g_z points up, and its densities are in g/cm³.
         observed = data.Data(simulation.survey, -survey.data[0], standard_deviation=survey.sigma[0])
@@ -93,10 +92,10 @@ def simpeg():
     return timed(solve)
 
 
-def main():
-    results = {"SimPEG": harness.in_child("benchmarks.laguna", "simpeg")}
+def main() -> None:
+    results = {"SimPEG": harness.in_child(simpeg)}
     for case in OURS:
-        results[case] = harness.in_child("benchmarks.laguna", case, ranks=harness.CORES)
+        results[case] = harness.in_child(ours, case, ranks=harness.CORES)
     for name, found in results.items():
         found["times_simpeg"] = results["SimPEG"]["seconds"] / found["seconds"]
         print(
@@ -107,7 +106,4 @@ def main():
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 1:
-        main()
-    elif figures := simpeg() if sys.argv[1] == "simpeg" else ours(sys.argv[1]):
-        print(json.dumps(figures))
+    main()

@@ -5,7 +5,6 @@ Operations are counted from the source: a fused multiply-add is two; a root or a
 """
 
 import json
-import sys
 
 import numpy as np
 
@@ -50,16 +49,15 @@ def loops() -> dict[str, float]:
 
 
 def main() -> None:
-    limits = harness.in_child(__spec__.name, "machine", ranks=1)
+    limits = harness.in_child(machine, ranks=1)
     results = {"limits": limits}
     for build in instruction_sets():
-        found = harness.in_child(__spec__.name, "loops", ranks=1, env={"GRAVMPI_INSTRUCTION_SET": build})
+        found = harness.in_child(loops, ranks=1, env={"GRAVMPI_INSTRUCTION_SET": build})
+        exact = found["exact_cells_per_second"] * CELL_OPERATIONS / 1e9
+        recomputed = found["recomputed_points_per_second"] * POINT_OPERATIONS / 1e9
         results[build] = found | {
-            "exact_share": found["exact_cells_per_second"] * CELL_OPERATIONS / 1e9 / limits["float64_gflops"],
-            "recomputed_share": found["recomputed_points_per_second"]
-            * POINT_OPERATIONS
-            / 1e9
-            / limits["float32_gflops"],
+            "exact_share": exact / limits["float64_gflops"],
+            "recomputed_share": recomputed / limits["float32_gflops"],
             "stored_share": found["stored_gigabytes_per_second"] / limits["gigabytes_per_second"],
         }
     print(json.dumps(results, indent=1))
@@ -67,4 +65,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    print(json.dumps(globals()[sys.argv[1]]())) if sys.argv[1:] else main()
+    main()

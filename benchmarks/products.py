@@ -2,14 +2,15 @@
 
     python -m benchmarks.products [CASE ...]
 
+Each round times every case just after its peer, since a shared machine's speed drifts. The round with the
+median ratio is kept.
+
 Errors are the largest over the largest datum, for white noise, against the peer's own values. For
 tesseroids both sides' are against our exact path, which the tests hold to the analytic shell.
 """
 
 import json
 import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,25 +22,13 @@ from gravmpi.parallel.launch import world
 
 SAMPLE = 405  # stations whose values are compared
 EXTRAPOLATED_FROM = 100
-PEER_REPEATS = 1  # their runs take ten seconds or more
+ROUNDS = 3
 MESH_CASES = {
     "g_z": lambda: cases.salt_grid(["g_z"]),
     "tensor": lambda: cases.salt_grid(cases.TENSOR),
     "tesseroids": cases.regional,
     "airborne": cases.airborne,
     "canobie": cases.canobie,
-}
-# Each of ours with its peer: a function of this module and its arguments.
-PAIRS = {
-    "g_z": (("set_up_and_product", "g_z", 1e-4), ("simpeg_product", "g_z")),
-    "tensor": (("set_up_and_product", "tensor", 1e-4), ("simpeg_product", "tensor")),
-    "exact": (("set_up_and_product", "g_z", 0), ("simpeg_product", "g_z")),
-    "stored": (("forward_and_adjoint",), ("simpeg_matrix",)),
-    "command": (None, ("simpeg_matrix",)),
-    "free": (("free_prisms",), ("harmonica_prisms",)),
-    "tesseroids": (("set_up_and_product", "tesseroids", 1e-4), ("harmonica_tesseroids",)),
-    "airborne": (("large_product", "airborne"), ("simpeg_extrapolated", "airborne")),
-    "canobie": (("large_product", "canobie"), ("simpeg_extrapolated", "canobie")),
 }
 
 
@@ -56,15 +45,15 @@ def measure(task: Any, team: Any = None, repeats: int = 5) -> dict[str, Any]:
     return {"seconds": seconds, "megabytes": float(megabytes), "values": values}
 
 
-def set_up_and_product(name: str, tolerance: str) -> dict[str, Any]:
+def set_up_and_product(name: str, tolerance: float) -> dict[str, Any]:
     team, case = world(), MESH_CASES[name]()
     density = case.density()
 
     def task() -> np.ndarray:
-        operator = gravmpi.GravityOperator(*case, float(tolerance), team)
+        operator = gravmpi.GravityOperator(*case, tolerance, team)
         return operator.forward(density[operator.block])
 
-    return measure(task, team, repeats=7 if float(tolerance) else 3)
+    return measure(task, team, repeats=7 if tolerance else 3)
 
 
 def forward_and_adjoint() -> dict[str, Any]:
@@ -76,7 +65,7 @@ def forward_and_adjoint() -> dict[str, Any]:
         operator.adjoint(data := operator.forward(density))
         return data
 
-    return measure(task, team, repeats=21) | {"stored_megabytes": float(team.sum(operator.nbytes)) / 1e6}
+    return measure(task, team, repeats=101) | {"stored_megabytes": float(team.sum(operator.nbytes)) / 1e6}
 
 
 def large_product(name: str) -> dict[str, Any]:
@@ -96,25 +85,22 @@ def whole_command() -> dict[str, Any]:
     case = MESH_CASES["g_z"]()
     g_z = gravmpi.prism_gravity(case.stations, [8e3, 16e3, 7e3, 13e3, -4e3, -1e3], -325, "g_z")
     g_z += np.random.default_rng(4).normal(0, 0.05 + 0.02 * np.abs(g_z))
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(
-            Path(folder, "survey.txt"), np.c_[case.stations.T, g_z], header="east north up g_z", comments=""
-        )
-        run_file = Path(folder, "run.toml")
-        run_file.write_text(
-            f"{cases.mesh_table(case.mesh)}[model]\nbounds = [-1000, 1000]\n[output]\nreport = false\n"
-            '[[data]]\nfile = "survey.txt"\nsigma = { floor = 0.05, percent = 2 }\n'
-            "[inversion]\nfocus_depth = 2500\ntarget_misfit = 0\nmax_iterations = 100\n"
-        )
-        runs = [harness.run_command("invert", run_file, "--fresh") for _ in range(3)]
-    return sorted(runs, key=lambda run: run["seconds"])[1] | {"values": None}
+    text = (
+        f"{cases.mesh_table(case.mesh)}[model]\nbounds = [-1000, 1000]\n"
+        '[[data]]\nfile = "survey.txt"\nsigma = { floor = 0.05, percent = 2 }\n'
+        "[inversion]\nfocus_depth = 2500\ntarget_misfit = 0\nmax_iterations = 100"
+    )
+    with harness.run_file_with(text) as run_file:
+        table = np.c_[case.stations.T, g_z]
+        np.savetxt(run_file.with_name("survey.txt"), table, header="east north up g_z", comments="")
+        return harness.run_command("invert", run_file) | {"values": None}
 
 
 def simpeg_product(name: str) -> dict[str, Any]:
     case = MESH_CASES[name]()
     density = case.density()
     cases.simpeg_data(case.first(2), density)
-    return measure(lambda: cases.simpeg_data(case, density), repeats=PEER_REPEATS)
+    return measure(lambda: cases.simpeg_data(case, density), repeats=1)
 
 
 def simpeg_extrapolated(name: str) -> dict[str, Any]:
@@ -140,7 +126,7 @@ def simpeg_matrix() -> dict[str, Any]:
         matrix.T @ (data := matrix @ density)
         return -data
 
-    return measure(task, repeats=11) | {"build_seconds": build, "stored_megabytes": matrix.nbytes / 1e6}
+    return measure(task, repeats=21) | {"build_seconds": build, "stored_megabytes": matrix.nbytes / 1e6}
 
 
 def harmonica_prisms() -> dict[str, Any]:
@@ -150,7 +136,7 @@ def harmonica_prisms() -> dict[str, Any]:
     harmonica.prism_gravity(stations, prisms[:2], density[:2], "g_z")
     return measure(
         lambda: harmonica.prism_gravity(stations, prisms, density, "g_z", disable_checks=True),
-        repeats=PEER_REPEATS,
+        repeats=1,
     )
 
 
@@ -163,22 +149,32 @@ def harmonica_tesseroids() -> dict[str, Any]:
     harmonica.tesseroid_gravity(stations, bounds[:2], density.ravel()[:2], "g_z")
     found = measure(
         lambda: harmonica.tesseroid_gravity(stations, bounds, density.ravel(), "g_z", disable_checks=True),
-        repeats=PEER_REPEATS,
+        repeats=1,
     )
     exact = gravmpi.GravityOperator(*case.first(60), tolerance=0, memory=0).forward(density)
     return found | {"values": exact.tolist(), "error": cases.error(found["values"][0][:60], exact)}
 
 
+# Each of ours with its peer: a function and its arguments.
+PAIRS: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {
+    "g_z": ((set_up_and_product, "g_z", 1e-4), (simpeg_product, "g_z")),
+    "exact": ((set_up_and_product, "g_z", 0), (simpeg_product, "g_z")),
+    "tensor": ((set_up_and_product, "tensor", 1e-4), (simpeg_product, "tensor")),
+    "stored": ((forward_and_adjoint,), (simpeg_matrix,)),
+    "command": ((), (simpeg_matrix,)),
+    "free": ((free_prisms,), (harmonica_prisms,)),
+    "tesseroids": ((set_up_and_product, "tesseroids", 1e-4), (harmonica_tesseroids,)),
+    "airborne": ((large_product, "airborne"), (simpeg_extrapolated, "airborne")),
+    "canobie": ((large_product, "canobie"), (simpeg_extrapolated, "canobie")),
+}
+
+
 def compare(name: str, peers: dict[Any, Any]) -> dict[str, Any]:
     own_call, peer_call = PAIRS[name]
     if peer_call not in peers:
-        peers[peer_call] = harness.in_child(__spec__.name, "child", *peer_call)
+        peers[peer_call] = harness.in_child(*peer_call)
     peer = dict(peers[peer_call])
-    ours = (
-        harness.in_child(__spec__.name, "child", *own_call, ranks=harness.CORES)
-        if own_call
-        else whole_command()
-    )
+    ours = harness.in_child(*own_call, ranks=harness.CORES) if own_call else whole_command()
     if name == "command":
         peer["seconds"] = peer["build_seconds"]
     found, true = ours.pop("values"), peer.pop("values")
@@ -188,17 +184,22 @@ def compare(name: str, peers: dict[Any, Any]) -> dict[str, Any]:
 
 
 def main(names: list[str]) -> None:
-    results, peers = {}, {}
-    for name in names or [name for name in PAIRS if name != "canobie" or cases.CANOBIE.exists()]:
-        results[name] = compare(name, peers)
-        print(f"{name:11}{results[name]['ratio']:8.1f}x", json.dumps(results[name]), flush=True)
+    names = names or [name for name in PAIRS if name != "canobie" or cases.CANOBIE.exists()]
+    rounds, results = [], {}
+    for number in range(1, ROUNDS + 1):
+        peers: dict[Any, Any] = {}
+        rounds.append({name: compare(name, peers) for name in names})
+        print(
+            f"Round {number}:",
+            *(f"{name} {found['ratio']:.1f}x" for name, found in rounds[-1].items()),
+            flush=True,
+        )
+    for name in names:
+        ordered = sorted((found[name] for found in rounds), key=lambda found: found["ratio"])
+        results[name] = ordered[ROUNDS // 2] | {"ratios": [found["ratio"] for found in ordered]}
+        print(f"{name:11}{results[name]['ratio']:8.1f}x", json.dumps(results[name]))
     harness.save("products", results)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] != ["child"]:
-        main(sys.argv[1:])
-    else:
-        figures = globals()[sys.argv[2]](*sys.argv[3:])
-        if sys.argv[2].startswith(("simpeg", "harmonica")) or world().is_root:
-            print(json.dumps(figures))
+    main(sys.argv[1:])

@@ -1,8 +1,6 @@
 """How well the split by depth recovers known parts, and how well point masses predict EGM2008."""
 
 import json
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +10,6 @@ from benchmarks import harness
 REGION = f"""
 harmonics = {{ file = '{harness.DATA}/icgem/EGM2008_120.gfc', region = [81, 119, 21, 59] %s}}
 pointmass = {{ %s }}
-output = {{ report = false }}
 """
 POINT_MASS_CASES = {
     "default": ("", ""),
@@ -47,10 +44,9 @@ def split_correlations() -> dict[str, list[float]]:
 
 
 def point_masses(run: str) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "run.toml").write_text(run)
-        harness.run_command("pointmass", Path(folder, "run.toml"))
-        summary = json.loads(Path(folder, "out", "summary.json").read_text())
+    with harness.run_file_with(run) as run_file:
+        harness.run_command("pointmass", run_file)
+        summary = harness.summary_of(run_file)
     keys = "points", "data_deviation", "residual_rms", "held_out_rms", "between_nodes_rms", "seconds"
     return {key: summary[key] for key in (*keys, "peak_bytes_per_rank")} | summary["spheres"][0]
 

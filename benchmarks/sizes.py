@@ -25,7 +25,7 @@ GROWTH = {
 }
 
 
-def set_up_and_pair(name: str) -> None:
+def set_up_and_pair(name: str) -> dict[str, float]:
     (east, north, up), stations = GROWTH[name]
     case = cases.scattered(cases.even_mesh(east, north, up, 26e3 / east, 7e3 / up), stations, (1, 1), ["g_z"])
     team, density = world(), case.density()
@@ -35,40 +35,42 @@ def set_up_and_pair(name: str) -> None:
         operator.adjoint(operator.forward(density[operator.block]))
 
     figures = measure(task, team, repeats=3)
-    if team.is_root:
-        print(json.dumps({key: figures[key] for key in ("seconds", "megabytes")}))
+    return {key: figures[key] for key in ("seconds", "megabytes")}
 
 
-def growth(_: Path) -> dict[str, Any]:
+def growth() -> dict[str, Any]:
     """Set-up, a forward and an adjoint product."""
-    return {name: harness.in_child(__spec__.name, "child", name, ranks=harness.CORES) for name in GROWTH}
+    return {name: harness.in_child(set_up_and_pair, name, ranks=harness.CORES) for name in GROWTH}
 
 
-def canobie(folder: Path) -> dict[str, Any]:
+def canobie() -> dict[str, Any]:
     mesh = cases.canobie().mesh
-    (folder / "run.toml").write_text(
-        f'{cases.mesh_table(mesh)}topography = "none"\n[output]\nreport = false\n[[data]]\n'
-        f'file = "{cases.CANOBIE}"\nfields = "g_zz"\nup = {cases.CANOBIE_FLIGHT}\nsigma = 2\n'
+    text = (
+        f'{cases.mesh_table(mesh)}topography = "none"\n[[data]]\n'
+        f'file = "{cases.CANOBIE}"\nfields = "g_zz"\nup = {cases.CANOBIE_FLIGHT}\nsigma = 2'
     )
-    return harness.run_command("invert", folder / "run.toml") | {"cells": mesh.size}
+    with harness.run_file_with(text) as run_file:
+        return harness.run_command("invert", run_file) | {"cells": mesh.size}
 
 
-def huge(folder: Path) -> dict[str, Any]:
+def huge() -> dict[str, Any]:
     """10⁸ cells and 1,000 stations: ten iterations, a checkpoint and model.nc."""
-    run_file = write_run(folder, (100, 1000, 1000), 1000, iterations=10, output="checkpoint_every = 10")
-    found = harness.run_command("invert", run_file)
-    checkpoint = (folder / "out" / "checkpoint.h5").stat().st_size
+    with tempfile.TemporaryDirectory() as folder:
+        run_file = write_run(
+            Path(folder), (100, 1000, 1000), 1000, iterations=10, output="checkpoint_every = 10"
+        )
+        found = harness.run_command("invert", run_file)
+        checkpoint = Path(folder, "out", "checkpoint.h5").stat().st_size
     return found | {"bytes_per_cell": found["megabytes"] / 100, "checkpoint_bytes": checkpoint}
 
 
 def main(names: list[str]) -> None:
     studies, results = {study.__name__: study for study in (growth, canobie, huge)}, {}
     for name in names or [name for name in studies if name != "canobie" or cases.CANOBIE.exists()]:
-        with tempfile.TemporaryDirectory() as folder:
-            results[name] = studies[name](Path(folder))
+        results[name] = studies[name]()
         print(name, json.dumps(results[name], indent=1), flush=True)
     harness.save("sizes", results)
 
 
 if __name__ == "__main__":
-    set_up_and_pair(sys.argv[2]) if sys.argv[1:2] == ["child"] else main(sys.argv[1:])
+    main(sys.argv[1:])

@@ -1,8 +1,6 @@
 """Time and memory to load a large survey, against `pandas.read_csv` on the same file."""
 
-import json
 import logging
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -53,9 +51,7 @@ def main() -> None:
         path = Path(folder) / "survey.txt"
         for form, rows in CASES:
             path.write_text(FORMS[form][0]("\n".join(["station,east,north,up,g_z,sigma", *lines[:rows], ""])))
-            ours, theirs = (
-                in_child("benchmarks.tables", reader, form, path) for reader in ("gravmpi", "pandas")
-            )
+            ours, theirs = (in_child(_measure, reader, form, str(path)) for reader in ("gravmpi", "pandas"))
             ratio = ours["cpu_seconds"] / theirs["cpu_seconds"]
             results.append({"form": form, "rows": rows, "gravmpi": ours, "pandas": theirs, "ratio": ratio})
             print(
@@ -67,7 +63,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        print(json.dumps(_measure(*sys.argv[1:])))
-    else:
-        main()
+    main()

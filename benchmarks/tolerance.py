@@ -5,6 +5,7 @@ python -m benchmarks.tolerance [TOLERANCE]
 
 import sys
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from benchmarks import _cases as cases
 from benchmarks import harness
 from gravmpi.model.mesh import AnyMesh
 
+Models = list[tuple[str, np.ndarray]]
+
 GROUPS = ["potential"], ["g_e", "g_n", "g_z"], [*cases.TENSOR, "g_uv"]
-STATIONS = 40
+STATIONS = 40, 400  # the larger survey has smaller leaves, and far stations in tiers
 
 
 def meshes() -> list[AnyMesh]:
@@ -38,11 +41,11 @@ def surveys(mesh: AnyMesh) -> dict[str, np.ndarray]:
         "high": (width, width),
         "boreholes": (mesh.up[0], 0),
     }
-    found = {name: cases.scattered(mesh, STATIONS, up, []).stations for name, up in heights.items()}
+    found = {name: cases.scattered(mesh, max(STATIONS), up, []).stations for name, up in heights.items()}
     return found | {"beside the mesh": found["ground"] + [[1.1 * span], [0], [0]]}
 
 
-def models(mesh: AnyMesh) -> list[tuple[str, np.ndarray]]:
+def models(mesh: AnyMesh) -> Models:
     rng = np.random.default_rng(3)
 
     def blocks(size: int, count: int) -> np.ndarray:
@@ -61,18 +64,27 @@ def models(mesh: AnyMesh) -> list[tuple[str, np.ndarray]]:
     ]
 
 
+def errors(
+    mesh: AnyMesh, stations: np.ndarray, fields: list[str], tolerance: float, densities: Models
+) -> Iterator[tuple[str, float]]:
+    exact = gravmpi.GravityOperator(mesh, stations, fields, 0, memory=4e9)
+    fast = {
+        count: gravmpi.GravityOperator(mesh, stations[:, :count], fields, tolerance) for count in STATIONS
+    }
+    for kind, density in densities:
+        true = exact.forward(density)
+        for count, operator in fast.items():
+            yield kind, cases.error(operator.forward(density), true[:, :count])
+
+
 def main(tolerance: float) -> None:
     worst: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for mesh in meshes():
         densities = models(mesh)
         for place, stations in surveys(mesh).items():
             for fields in GROUPS:
-                exact, fast = (
-                    gravmpi.GravityOperator(mesh, stations, fields, each) for each in (0, tolerance)
-                )
-                for kind, density in densities:
-                    share = cases.error(fast.forward(density), exact.forward(density)) / tolerance
-                    worst[place][kind] = max(worst[place][kind], share)
+                for kind, error in errors(mesh, stations, fields, tolerance, densities):
+                    worst[place][kind] = max(worst[place][kind], error / tolerance)
     for place, shares in worst.items():
         print(f"{place:16}", "  ".join(f"{kind} {share:.2f}" for kind, share in shares.items()))
     harness.save("tolerance", {"tolerance": tolerance, "worst_share": worst})

@@ -3,9 +3,8 @@
 PyKonal's time for 196 tables is extrapolated from three on each core, all cores working at once.
 """
 
-import json
-import sys
 import time
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +56,7 @@ def make_data(team: Team) -> tuple[gravmpi.Arrivals, gravmpi.Survey]:
     return arrivals, gravmpi.Survey(points, bouguer_anomaly(truth, points, team))
 
 
-def iteration() -> None:
+def iteration() -> dict[str, Any]:
     team, settings = world(), TomographySection(traveltime_spacing=2000)
     arrivals, gravity = make_data(team)
     data = observe(arrivals, NODES, [gravity], settings, team)
@@ -65,7 +64,7 @@ def iteration() -> None:
     # The linear system and LSQR, then new tables, location, rays and gravity.
     began = time.process_time()
     seconds = harness.median_seconds(run.iterate, 1, team)
-    found = {
+    return {
         "seconds": seconds,
         "cpu_seconds": team.max(time.process_time() - began),
         "megabytes": team.sum(harness.peak_megabytes()),
@@ -74,21 +73,18 @@ def iteration() -> None:
         "nodes": data.fine.shape[::-1],
         "history": run.state.history,
     }
-    if team.is_root:
-        print(json.dumps(found, default=float))
 
 
-def peer() -> None:
+def peer() -> float:
     team, sources = world(), iter(SOURCES)
     velocity = model(0.06).resampled(*AXES).vp
     seconds = harness.median_seconds(lambda: pykonal_times(velocity, next(sources)), len(SOURCES), team)
-    if team.is_root:
-        print(json.dumps(seconds * 2 * STATIONS / team.size))
+    return seconds * 2 * STATIONS / team.size
 
 
 def main() -> None:
-    found = harness.in_child(__spec__.name, "iteration", ranks=harness.CORES)
-    found["pykonal_seconds"] = harness.in_child(__spec__.name, "peer", ranks=harness.CORES)
+    found = harness.in_child(iteration, ranks=harness.CORES)
+    found["pykonal_seconds"] = harness.in_child(peer, ranks=harness.CORES)
     found["speed_up"] = found["pykonal_seconds"] / found["seconds"]
     before, after = found["history"]
     print(f"{after['picks']:,} picks of {after['events']:,} events")
@@ -100,4 +96,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    {"iteration": iteration, "peer": peer}[sys.argv[1]]() if sys.argv[1:] else main()
+    main()

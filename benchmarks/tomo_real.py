@@ -1,11 +1,6 @@
 """Tomography of real picks, through the command: held-out picks in California, and gravity in Taiwan."""
 
 import csv
-import json
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,13 +47,10 @@ traveltime_spacing = 4000
 
 def run(text: str) -> tuple[dict[str, Any], list[dict[str, str]]]:
     """The summary and the rows of residuals."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "run.toml").write_text(f"{text}\n[output]\nreport = false\n")
-        command = [*harness.launcher(harness.CORES), sys.executable, "-m", "gravmpi", "tomo", "run.toml"]
-        subprocess.run(command, cwd=folder, check=True)
-        with (folder / "out" / "residuals.csv").open() as stream:
-            return json.loads((folder / "out" / "summary.json").read_text()), list(csv.DictReader(stream))
+    with harness.run_file_with(text) as run_file:
+        harness.run_command("tomo", run_file)
+        with (run_file.parent / "out" / "residuals.csv").open() as stream:
+            return harness.summary_of(run_file), list(csv.DictReader(stream))
 
 
 def rms(rows: list[dict[str, str]], fate: str) -> dict[str, float]:

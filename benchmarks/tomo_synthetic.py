@@ -1,7 +1,5 @@
 """A synthetic Taiwan, with the H14 model as the truth: times alone against times and gravity."""
 
-import json
-import sys
 from typing import Any
 
 import numpy as np
@@ -96,7 +94,7 @@ def layered_start(truth: gravmpi.VelocityModel) -> gravmpi.VelocityModel:
     return gravmpi.VelocityModel([121], [23.5], truth.up, *means).resampled(*NODES)
 
 
-def study() -> None:
+def study() -> dict[str, dict[str, Any]]:
     team, truth = world(), true_model()
     arrivals, gravity, events = survey(truth, team)
     found = {}
@@ -104,12 +102,11 @@ def study() -> None:
         settings = {"gravity_weight": weight, "traveltime_spacing": 5000}
         result = gravmpi.tomography(arrivals, layered_start(truth), gravity, comm=team, **settings)
         found[name] = figures(result, truth, events)
-    if team.is_root:
-        print(json.dumps(found, default=float))
+    return found
 
 
 def main() -> None:
-    found = harness.in_child(__spec__.name, "study", ranks=harness.CORES)
+    found = harness.in_child(study, ranks=harness.CORES)
     alone, joint = found["times only"], found["joint"]
     print(f"{'':36}{'times only':>12}{'joint':>12}")
     for name in joint:
@@ -120,4 +117,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    study() if sys.argv[1:] == ["study"] else main()
+    main()

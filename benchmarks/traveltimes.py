@@ -8,6 +8,7 @@ import numpy as np
 import gravmpi
 from benchmarks import harness
 from gravmpi.model.fields import EARTH_RADIUS
+from gravmpi.model.sphere import earth_centred
 
 # 126 x 201 x 51 nodes, about 2 km apart.
 AXES = np.linspace(119.9, 122.4, 126), np.linspace(21.8, 25.4, 201), np.linspace(-96e3, 4e3, 51)
@@ -17,10 +18,7 @@ GRADIENT = 0.03  # 1/s
 
 
 def cartesian(longitude: np.ndarray, latitude: np.ndarray, up: np.ndarray) -> np.ndarray:
-    longitude, latitude, radius = np.radians(longitude), np.radians(latitude), EARTH_RADIUS + up
-    across = radius * np.cos(latitude)
-    parts = across * np.cos(longitude), across * np.sin(longitude), radius * np.sin(latitude)
-    return np.stack(np.broadcast_arrays(*parts), axis=-1)
+    return earth_centred(longitude, latitude, EARTH_RADIUS + up)
 
 
 def speed(at: np.ndarray) -> np.ndarray:

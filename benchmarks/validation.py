@@ -1,9 +1,10 @@
 """What the inversion recovers: the studies of docs/validation.md. Name some of them, or none for all."""
 
-import os
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from benchmarks import harness
 from gravmpi.examples import _cubes, mine, salt
 from gravmpi.examples._cubes import body_centre, cube_survey
 from gravmpi.io.model_file import ModelFile
+from gravmpi.model.mesh import AnyMesh
+
+Figures = dict[str, Any]
+Cases = Iterator[tuple[str, Figures]]
 
 LAGUNA = harness.DATA / "laguna-del-maule"
 LAGUNA_DATA = f"[[data]]\nfile = '{LAGUNA / 'LdM_grav_obs.grv'}'\n"
@@ -21,7 +26,9 @@ LAGUNA_MESH = (
 )
 
 
-def command(text, ranks=harness.CORES, folder=None):
+def command(
+    text: str, ranks: int = harness.CORES, folder: str | None = None
+) -> tuple[Figures, AnyMesh, np.ndarray]:
     """Runs `gravmpi invert`, and returns the figures common to all studies, the mesh and the model."""
     with tempfile.TemporaryDirectory() as scratch:
         run = Path(folder or scratch) / "study.toml"
@@ -34,13 +41,13 @@ def command(text, ranks=harness.CORES, folder=None):
             return figures, model.mesh, model.read("contrast" if "contrast" in model.names else "density")
 
 
-def on_cube_mesh(survey, **settings):
+def on_cube_mesh(survey: gravmpi.Survey, **settings: Any) -> Figures:
     result = gravmpi.invert(_cubes.MESH, survey, depth_of_investigation=False, **settings)
     figures = {"status": result.status, "iterations": result.iterations, "misfit": result.misfit}
     return figures | {"peak": result.density.max(), "centre": body_centre(_cubes.MESH, result.density)}
 
 
-def cubes():
+def cubes() -> Cases:
     for field in ("g_z", "g_zz"):
         for top in _cubes.TOPS:
             forms = {
@@ -53,7 +60,7 @@ def cubes():
                 yield f"{field} {top} {form}", on_cube_mesh(cube_survey(top, field), **settings)
 
 
-def steepness():
+def steepness() -> Cases:
     for p in (0.45, 1.35, 2, 4):
         yield f"p {p}", on_cube_mesh(cube_survey(50), bounds=(-500, 2500), focus_depth=150, steepness=p)
     yield (
@@ -62,7 +69,7 @@ def steepness():
     )
 
 
-def outliers():
+def outliers() -> Cases:
     survey = cube_survey(100)
     clean = on_cube_mesh(survey, focus_depth=200)["centre"]
     for misfit in ("robust", "least-squares"):
@@ -78,7 +85,7 @@ def outliers():
         yield misfit, {"median_shift": np.median(shifts), "largest_shift": max(shifts)}
 
 
-def salt_bodies():
+def salt_bodies() -> Cases:
     truth = salt.salt_cells()
     with tempfile.TemporaryDirectory() as folder:
         salt.write(Path(folder))
@@ -94,7 +101,7 @@ def salt_bodies():
             yield host, figures | overlap | {"shift": shift, "lowest": contrast.min()}
 
 
-def mine_survey():
+def mine_survey() -> Cases:
     with tempfile.TemporaryDirectory() as folder:
         mine.write(Path(folder))
         figures, mesh, density = command(mine.RUN, folder=folder)
@@ -103,7 +110,7 @@ def mine_survey():
     yield "sweep", figures | bodies | {"lowest": density.min(), "peak": density.max()}
 
 
-def grav3d():
+def grav3d() -> Cases:
     folder = harness.DATA / "ubc-grav3d"
     text = f"[mesh]\nfile = '{folder / 'mesh.txt'}'\n[[data]]\nfile = '{folder / 'dobs.grv'}'\n[inversion]\n"
     for name, keys in (("defaults", ""), ("compact", "norm = 'compact'")):
@@ -112,7 +119,7 @@ def grav3d():
         yield name, figures | {"centre": body_centre(mesh, density), "mass_over_true": mass / 8e8}
 
 
-def laguna():
+def laguna() -> Cases:
     cases = {
         "focus 2000": LAGUNA_MESH + "[inversion]\nfocus_depth = 2000",
         "focus 1000": LAGUNA_MESH + "[inversion]\nfocus_depth = 1000",
@@ -129,7 +136,7 @@ def laguna():
         yield name, figures | {"centre": body_centre(mesh, -density), "lowest": np.nanmin(density)}
 
 
-def taiwan():
+def taiwan() -> Cases:
     text = (
         "[mesh]\nlongitude = { start = 119.5, stop = 122.5, cells = 60 }\n"
         "latitude = { start = 21.5, stop = 25.8, cells = 86 }\n"
@@ -148,14 +155,13 @@ STUDIES = {
 }
 
 
-def shown(value):
+def shown(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return "(" + ", ".join(f"{number:.0f}" for number in value) + ")"
     return value if isinstance(value, str) else f"{value:.4g}"
 
 
-def main(names):
-    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # for more ranks than cores
+def main(names: list[str]) -> None:
     results = {}
     for name in names or STUDIES:
         for case, figures in STUDIES[name]():

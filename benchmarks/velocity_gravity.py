@@ -1,21 +1,18 @@
 """The shallow and deep gravity of the H14 model of Taiwan, against Harmonica on the same tesseroids.
 
-With --quick, Harmonica gets one point in twenty and its time is scaled up.
+Harmonica's time is extrapolated from every fifth point.
 """
 
 import json
 import logging
-import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import gravmpi
 from benchmarks import harness
+from benchmarks._cases import cell_bounds
+from gravmpi.parallel.launch import world
 
 MODEL = harness.DATA / "taiwan-vp-h14" / "tomops_H14"
 POINTS = harness.DATA / "taiwan-gravity" / "land_points_reference.csv"
@@ -23,18 +20,16 @@ RUN = f"""
 velocity = {{ file = '{MODEL}' }}
 data = [{{ file = '{POINTS}', up = 1 }}]
 compare = {{ bottom = 102000 }}
-output = {{ report = false }}
 """
+logging.disable(logging.WARNING)  # of the same few cells in every repeat
 
 
 def _points() -> np.ndarray:
     return np.genfromtxt(POINTS, delimiter=",", names=True)
 
 
-def ours() -> dict[str, Any] | None:
+def ours() -> dict[str, Any]:
     """From the velocity model in memory to both fields: resampling, densities, operators and products."""
-    from gravmpi.parallel.launch import world
-
     team, points, model = world(), _points(), gravmpi.read_velocity_model(MODEL)
 
     def compute() -> np.ndarray:
@@ -43,54 +38,40 @@ def ours() -> dict[str, Any] | None:
 
     errors = np.abs(compute() - [points["shallow"], points["deep"]]).max(axis=1)
     seconds = harness.median_seconds(compute, team=team)
-    return {"seconds": seconds, "largest_difference_mgal": errors.tolist()} if team.is_root else None
+    return {"seconds": seconds, "largest_difference_mgal": errors.tolist()}
 
 
-def peer(step: int) -> dict[str, Any]:
+def peer() -> dict[str, Any]:
     """The two calls alone, after Numba has compiled them."""
     import harmonica
 
     cells = gravmpi.velocity_gravity((121, 24, 1), gravmpi.read_velocity_model(MODEL), bottom=102e3)
-    (up, north, east), (k, j, i) = cells.mesh.edges, np.indices(cells.mesh.shape).reshape(3, -1)
-    bodies = np.c_[east[i], east[i + 1], north[j], north[j + 1], 6371e3 + up[k], 6371e3 + up[k + 1]]
-    points, density = _points()[::step], cells.contrast.ravel()
+    bodies = cell_bounds(cells.mesh)
+    shallow = bodies[:, 4] >= 6371e3 - 15e3
+    points, density = _points()[::5], cells.contrast.ravel()
     coordinates = points["longitude"], points["latitude"], np.full(points.size, 6371e3 + 1)
     harmonica.tesseroid_gravity(coordinates, bodies[:2], density[:2], "g_z")
-    start = time.perf_counter()
-    for band in (up[k] >= -15e3, up[k] < -15e3):
-        harmonica.tesseroid_gravity(coordinates, bodies[band], density[band], "g_z")
-    return {"seconds": (time.perf_counter() - start) * _points().size / points.size, "points": points.size}
+
+    def compute() -> None:
+        for band in (shallow, ~shallow):
+            harmonica.tesseroid_gravity(coordinates, bodies[band], density[band], "g_z")
+
+    seconds = harness.median_seconds(compute) * _points().size / points.size
+    return {"seconds": seconds, "extrapolated_from_points": points.size}
 
 
-def _whole_command() -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "run.toml").write_text(RUN)
-        command = [*harness.launcher(harness.CORES), sys.executable, "-m", "gravmpi", "compare", "run.toml"]
-        return harness.median_seconds(
-            lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        )
-
-
-def main(step: int) -> None:
-    module = "benchmarks.velocity_gravity"
+def main() -> None:
+    with harness.run_file_with(RUN) as run_file:
+        command_seconds = harness.median_seconds(lambda: harness.run_command("compare", run_file))
     results = {
-        "gravmpi": harness.in_child(module, "ours", ranks=harness.CORES),
-        "command_seconds": _whole_command(),
-        "harmonica": harness.in_child(module, "peer", step),
+        "gravmpi": harness.in_child(ours, ranks=harness.CORES),
+        "command_seconds": command_seconds,
+        "harmonica": harness.in_child(peer),
     }
     results["speed_up"] = results["harmonica"]["seconds"] / results["gravmpi"]["seconds"]
     print(json.dumps(results, indent=1))
-    if step == 1:
-        harness.save("velocity_gravity", results)
+    harness.save("velocity_gravity", results)
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    match sys.argv[1:]:
-        case ["ours"]:
-            if found := ours():
-                print(json.dumps(found))
-        case ["peer", step]:
-            print(json.dumps(peer(int(step))))
-        case flags:
-            main(20 if "--quick" in flags else 1)
+    main()

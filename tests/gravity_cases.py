@@ -1,4 +1,4 @@
-"""Meshes, models and measures that the tests of the forward problem share."""
+"""Meshes and models that the tests of the forward problem share."""
 
 import numpy as np
 
@@ -41,18 +41,3 @@ def blocks(mesh, count, size, seed=0):
         corner = [rng.integers(max(1, cells - size + 1)) for cells in mesh.shape]
         density[tuple(slice(low, low + size) for low in corner)] += rng.uniform(100, 500)
     return density
-
-
-def cell_bounds(mesh):
-    """Rows of (west, east, south, north, bottom, top), in the order of a flattened model."""
-    lows = np.meshgrid(*(edges[:-1] for edges in mesh.edges), indexing="ij")
-    highs = np.meshgrid(*(edges[1:] for edges in mesh.edges), indexing="ij")
-    bounds = np.stack([ends[axis].ravel() for axis in (2, 1, 0) for ends in (lows, highs)], axis=1)
-    bounds[:, 4:] += getattr(mesh, "radius", 0)
-    return bounds
-
-
-def error(found, true):
-    """The largest error over the largest datum, for the worst field."""
-    found, true = np.atleast_2d(found, true)
-    return (np.abs(found - true).max(axis=1) / np.abs(true).max(axis=1)).max()

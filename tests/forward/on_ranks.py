@@ -3,11 +3,12 @@
 import gravity_cases as cases
 import numpy as np
 import pytest
-from gravity_cases import cell_bounds, error, scattered, white_noise
+from gravity_cases import scattered, white_noise
 from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gravmpi
+from benchmarks._cases import cell_bounds, error
 from gravmpi.parallel.decomposition import Decomposition
 from gravmpi.parallel.team import Team
 

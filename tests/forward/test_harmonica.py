@@ -3,9 +3,10 @@
 import gravity_cases as cases
 import numpy as np
 import pytest
-from gravity_cases import TEN_FIELDS, cell_bounds, error, scattered, white_noise
+from gravity_cases import TEN_FIELDS, scattered, white_noise
 
 import gravmpi
+from benchmarks._cases import cell_bounds, error
 
 harmonica = pytest.importorskip("harmonica")
 

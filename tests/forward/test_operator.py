@@ -6,12 +6,13 @@ from functools import cache
 import gravity_cases as cases
 import numpy as np
 import pytest
-from gravity_cases import TEN_FIELDS, TENSOR, VECTOR, blocks, cell_bounds, error, scattered, white_noise
+from gravity_cases import TEN_FIELDS, TENSOR, VECTOR, blocks, scattered, white_noise
 from hypothesis import given
 from hypothesis import strategies as st
 from launching import finish, start
 from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks._cases import cell_bounds, error
 from gravmpi import GravityOperator, InputError, Mesh, SphericalMesh, prism_gravity, tesseroid_gravity
 from gravmpi._kernels.processor import instruction_sets
 from gravmpi.forward.operator import estimate
@@ -95,6 +96,27 @@ def test_any_mesh_meets_the_tolerance_and_transposes(east, north, up, seed):
     stations, model = scattered(mesh, 12, 0.5, seed), white_noise(mesh, seed)
     operator = GravityOperator(mesh, stations, VECTOR)
     assert error(operator.forward(model), GravityOperator(mesh, stations, VECTOR, 0).forward(model)) < 1e-4
+    assert_transposes(operator, model)
+
+
+@pytest.mark.parametrize("shape", [(50, 3, 101), (97, 49, 1), (1, 53, 2), (5, 100, 13)])
+def test_boxes_longer_than_a_tile_or_narrower_than_a_vector(shape):
+    mesh = Mesh(*(np.linspace(-1000, 0, cells + 1) for cells in shape[::-1]))
+    stations, model = scattered(mesh, 5, 1500.0), white_noise(mesh)
+    operator = GravityOperator(mesh, stations)
+    assert estimate(mesh, stations).near == 0
+    assert error(operator.forward(model), GravityOperator(mesh, stations, "g_z", 0).forward(model)) < 1e-4
+    assert_transposes(operator, model)
+
+
+def test_distant_stations_do_not_pay_for_the_nearest_one():
+    mesh = Mesh(*[np.linspace(-1000, 0, 9)] * 3)
+    east, north, _ = scattered(mesh, 300, 0.0)
+    up = np.r_[900, np.geomspace(3e3, 3e4, 299)]
+    assert estimate(mesh, (east, north, up)).far < 0.3 * 300 * estimate(mesh, (east[0], north[0], up[0])).far
+    operator, model = GravityOperator(mesh, (east, north, up)), blocks(mesh, 2, 3)
+    exact = GravityOperator(mesh, (east, north, up), "g_z", 0).forward(model)
+    assert_allclose(operator.forward(model), exact, rtol=1e-4)
     assert_transposes(operator, model)
 
 

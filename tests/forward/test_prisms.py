@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from gravity_cases import TEN_FIELDS, TENSOR, VECTOR, G, error
+from gravity_cases import TEN_FIELDS, TENSOR, VECTOR, G
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from benchmarks._cases import error
 from gravmpi import GravityOperator, InputError, Mesh, point_gravity, prism_gravity, relief_gravity
 
 P = [0, 100, 0, 200, -150, -50]

@@ -19,7 +19,7 @@ from gravmpi.parallel.decomposition import block_of
 @pytest.mark.mpi
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
 def test_ranks_agree_with_one_process(ranks, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=":")
+    monkeypatch.setenv("PYTHONPATH", ":".join(map(str, list(Path(__file__).parents)[1:3])), prepend=":")
     run_program(Path(__file__).with_name("on_ranks.py"), ranks=ranks)
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from gravity_cases import TEN_FIELDS, TENSOR, VECTOR, G, R, cell_bounds, error
+from gravity_cases import TEN_FIELDS, TENSOR, VECTOR, G, R
 from numpy.testing import assert_allclose
 
+from benchmarks._cases import cell_bounds, error
 from gravmpi import (
     GravityOperator,
     InputError,
