@@ -55,7 +55,7 @@ def add_bodies(
     cdef double values[MAX_FIELDS * CHUNK]
     cdef double* datum
     cdef Bodies bodies
-    cdef Py_ssize_t start, s
+    cdef Py_ssize_t start, s, count
     cdef int row, f
     if spherical:
         subdivision = make_subdivision(rules)
@@ -64,6 +64,7 @@ def add_bodies(
     bodies.volume, bodies.reach2 = chunk[10], chunk[11]
     for start in range(0, weights.shape[0], CHUNK):
         bodies.count = min(CHUNK, weights.shape[0] - start)
+        count = padded(bodies.count)
         for row in range(bounds.shape[0]):
             memcpy(chunk[row], &bounds[row, start], bodies.count * sizeof(double))
             repeat_last(chunk[row], bodies.count)
@@ -85,7 +86,7 @@ def add_bodies(
                         edges[s] |= edges_touched(&bodies, station.at)
                 for f in range(fields.count):
                     datum = &data[f, s]
-                    apply_rows(FORWARD, &values[f * CHUNK], padded(bodies.count), &chunk[6][0], &datum, 1)
+                    apply_rows(FORWARD, &values[f * CHUNK], False, count, &chunk[6][0], &datum, 1)
         PyErr_CheckSignals()
 
 

@@ -106,7 +106,7 @@ cdef void serve_in(Work* work, const Box* box, bint far, double* vector, floatin
                 data[count + f] = work.data + f * plan.station_count + station
             count, done = count + fields, done + 1
         if work.task != STORE:
-            apply_rows(work.task, rows, length, vector, data, count)
+            apply_rows(work.task, rows, stored, length, vector, data, count)
         if stored:
             rows += count * length
 

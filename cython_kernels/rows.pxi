@@ -18,17 +18,17 @@ cdef inline quad load_four(const floating* values) noexcept nogil:
         return (<const quad*>values)[0]
 
 
-cdef inline inlined_void fetch_ahead(
-    const floating* rows, Py_ssize_t length, Py_ssize_t step, int count
-) noexcept nogil:
-    """Over all steps through `count` rows, as many of the rows that follow them come into the cache."""
+cdef inline inlined_void fetch_ahead(const floating* following, Py_ssize_t step, int count) noexcept nogil:
+    """Over all steps through `count` rows, as many of the `following` ones come into the cache."""
     cdef int line
-    for line in range((count * LANES * <int>sizeof(floating) + 63) // 64):
-        prefetch(<const char*>(rows + count * (length + LANES * step)) + 64 * line)
+    if following != NULL:
+        for line in range((count * LANES * <int>sizeof(floating) + 63) // 64):
+            prefetch(<const char*>(following + count * LANES * step) + 64 * line)
 
 
 cdef inline inlined_void add_dots(
-    const floating* rows, Py_ssize_t length, const double* vector, double** data, int count
+    const floating* rows, const floating* following, Py_ssize_t length, const double* vector, double** data,
+    int count,
 ) noexcept nogil:
     cdef quad sums[ROWS_AT_ONCE][2]
     cdef quad values
@@ -37,7 +37,7 @@ cdef inline inlined_void add_dots(
     for row in range(count):
         sums[row][0] = sums[row][1] = quad_zero()
     for i in range(length // LANES):
-        fetch_ahead(rows, length, i, count)
+        fetch_ahead(following, i, count)
         for half in range(2):
             values = (<const quad*>vector)[2 * i + half]
             for row in range(count):
@@ -48,7 +48,8 @@ cdef inline inlined_void add_dots(
 
 
 cdef inline inlined_void add_multiples(
-    const floating* rows, Py_ssize_t length, double* vector, double** data, int count
+    const floating* rows, const floating* following, Py_ssize_t length, double* vector, double** data,
+    int count,
 ) noexcept nogil:
     cdef double weights[ROWS_AT_ONCE]
     cdef quad value
@@ -57,7 +58,7 @@ cdef inline inlined_void add_multiples(
     for row in range(count):
         weights[row] = data[row][0]
     for i in range(length // LANES):
-        fetch_ahead(rows, length, i, count)
+        fetch_ahead(following, i, count)
         for half in range(2):
             value = (<quad*>vector)[2 * i + half]
             for row in range(count):
@@ -76,16 +77,18 @@ cdef inline void add_squares(
 
 
 cdef inline inlined_void apply_group(
-    Task task, const floating* rows, Py_ssize_t length, double* vector, double** data, int count
+    Task task, const floating* rows, bint stored, Py_ssize_t length, double* vector, double** data, int count
 ) noexcept nogil:
+    # Beyond recomputed rows lies untouched memory, and a prefetch there walks the page tables each time.
+    cdef const floating* following = rows + count * length if stored else NULL
     if task == FORWARD:
-        add_dots(rows, length, vector, data, count)
+        add_dots(rows, following, length, vector, data, count)
     else:
-        add_multiples(rows, length, vector, data, count)
+        add_multiples(rows, following, length, vector, data, count)
 
 
 cdef void apply_rows(
-    Task task, const floating* rows, Py_ssize_t length, double* vector, double** data, int count
+    Task task, const floating* rows, bint stored, Py_ssize_t length, double* vector, double** data, int count
 ) noexcept nogil:
     """`data` points to each row's datum. Rows taken together share their passes over the vector."""
     cdef int taken
@@ -95,10 +98,10 @@ cdef void apply_rows(
             add_squares(rows, length, vector, data[0][0])
         elif count >= ROWS_AT_ONCE:
             taken = ROWS_AT_ONCE
-            apply_group(task, rows, length, vector, data, ROWS_AT_ONCE)
+            apply_group(task, rows, stored, length, vector, data, ROWS_AT_ONCE)
         elif count >= 2:
             taken = 2
-            apply_group(task, rows, length, vector, data, 2)
+            apply_group(task, rows, stored, length, vector, data, 2)
         else:
-            apply_group(task, rows, length, vector, data, 1)
+            apply_group(task, rows, stored, length, vector, data, 1)
         rows, data, count = rows + taken * length, data + taken, count - taken

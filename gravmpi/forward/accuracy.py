@@ -123,9 +123,9 @@ def tree_accuracy(
         [math.inf, math.inf, *(_ratio(min(tolerance, 3e-3) * margin, order, derivatives) for order in orders)]
         for margin in _MARGINS[derivatives]
     ]
-    # A box costs as much in each product as a few stations do, so sparse surveys want large leaves, and dense
+    # A box costs as much in each product as a few data do, so sparse surveys want large leaves, and dense
     # ones small leaves whose coefficients fit in memory. A near tesseroid costs ten prisms.
-    leaf_cells = 32 if spherical else int(min(max(2 * cells_per_station, 400), 3000))
+    leaf_cells = 32 if spherical else int(min(max(2 * cells_per_station / len(fields), 400), 3000))
     return TreeAccuracy(
         ratios,
         _SPHERICAL_ETA if spherical else _ETA,
