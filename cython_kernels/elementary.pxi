@@ -25,6 +25,17 @@ cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
     return (count + LANES - 1) // LANES * LANES
 
 
+cdef inline double total(const double* values, int count) noexcept nogil:
+    cdef quad sums = quad_zero()
+    cdef double rest = 0
+    cdef int i
+    for i in range(count // 4):
+        sums += (<const quad*>values)[i]
+    for i in range(count // 4 * 4, count):
+        rest += values[i]
+    return quad_total(sums) + rest
+
+
 cdef void log_ratios(double* above, double* below, double factor, int count, double* out) noexcept nogil:
     """factor ln(above / below) of positive numbers. Both inputs are used up."""
     cdef uint64_t one = 1, octaves

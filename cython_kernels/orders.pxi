@@ -19,7 +19,7 @@ cdef double RING_RATIO = 1.2
 # By exposure, the least gap at which a box, or one around it, is seen as point masses.
 cdef struct Nearest:
     double gap[EXPOSURES]
-    bint once_covered  # without that, the whole survey is high above the block
+    bint once_covered  # without that, the whole survey is high above the block, or beside it
 
 # A box's far stations at about one distance.
 cdef struct Ring:
@@ -27,16 +27,15 @@ cdef struct Ring:
     double gap  # the least
 
 
-cdef inline double gap_to(const Grid* grid, const Span* spans, const Station* station) noexcept nogil:
+cdef inline Piece seen_from(const Grid* grid, const Span* spans, const Station* station) noexcept nogil:
     cdef Piece piece
     cdef int axis
     for axis in range(3):
         piece.low[axis] = spans[axis].low - station.at[axis]
         piece.high[axis] = spans[axis].high - station.at[axis]
-    if not grid.spherical:
-        return flat_gap(&piece)
-    unwrap(&piece)
-    return spherical_gap(&piece, station)
+    if grid.spherical:
+        unwrap(&piece)
+    return piece
 
 
 cdef inline double side_of(const Grid* grid, const Span* spans, int axis, double gap) noexcept nogil:

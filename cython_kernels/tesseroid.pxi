@@ -36,17 +36,6 @@ cdef Subdivision make_subdivision(rules) except *:
     return made
 
 
-cdef inline double total(const double* values, int count) noexcept nogil:
-    cdef quad sums = quad_zero()
-    cdef double rest = 0
-    cdef int i
-    for i in range(count // 4):
-        sums += (<const quad*>values)[i]
-    for i in range(count // 4 * 4, count):
-        rest += values[i]
-    return quad_total(sums) + rest
-
-
 cdef void drain(Queue* queue) noexcept nogil:
     """Adds the queued points' fields to their tesseroids."""
     cdef double values[MAX_FIELDS * MAX_POINTS]

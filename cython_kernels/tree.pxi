@@ -189,6 +189,7 @@ cdef class Planner:
         """Notes each station's ring in `self.rings`, -1 for a near one, and returns the box's exposure."""
         cdef const Grid* grid = &self.plan.grid
         cdef const Station* station
+        cdef Piece piece
         cdef double size = mean_side(grid, box.spans), closest = INFINITY, rise = 0, gap
         cdef double enough = larger(self.eta * size, least_gap(grid, box.spans, &self.orders[EXPOSED]))
         cdef Py_ssize_t i
@@ -197,17 +198,20 @@ cdef class Planner:
             rings[ring] = Ring(0, INFINITY)
         for i in range(count):
             station = &self.plan.stations[stations[i]]
-            gap, ring = gap_to(grid, box.spans, station), -1
+            piece, ring = seen_from(grid, box.spans, station), -1
+            gap = spherical_gap(&piece, station) if grid.spherical else flat_gap(&piece)
+            nearest.once_covered |= gap < size / 2 and axis_gap(&piece, 1) + axis_gap(&piece, 2) == 0
             if gap < closest:
                 closest, rise = gap, station.at[0] - box.spans[0].high
             if gap >= enough:
                 ring = ring_of(gap, enough)
                 rings[ring] = Ring(rings[ring].count + 1, smaller(rings[ring].gap, gap))
             (<signed char*>self.rings.data)[i] = ring
+        if not nearest.once_covered:
+            return EXPOSED
         if closest < size / 2:
-            nearest.once_covered = True
             return COVERED
-        return OVERHEAD if nearest.once_covered and closest < 2 * smaller(size, rise) else EXPOSED
+        return OVERHEAD if closest < 2 * smaller(size, rise) else EXPOSED
 
     cdef int add_children(self, Box* box, Py_ssize_t first, Nearest nearest, int depth) except -1:
         cdef int axis = axis_to_cut(&self.plan.grid, box)

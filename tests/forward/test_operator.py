@@ -120,6 +120,18 @@ def test_distant_stations_do_not_pay_for_the_nearest_one():
     assert_transposes(operator, model)
 
 
+def test_tolerance_holds_for_the_faint_fields_beside_a_thin_mesh():
+    mesh = Mesh(np.arange(151) * 100, np.arange(131) * 100, [-60, -30, 0])
+    east, north, up = scattered(mesh, 200, 1.0)
+    stations, fields = (east + 16500, north, up), ["g_e", "g_ez", "g_nz"]
+    exact = GravityOperator(mesh, stations, fields, 0)
+    operators = [GravityOperator(mesh, stations, part) for part in (fields[:1], fields[1:])]
+    checkerboard = (-1.0) ** (np.indices(mesh.shape) // 8).sum(axis=0)
+    for model in (checkerboard, *(white_noise(mesh, seed) for seed in range(6))):
+        found = np.vstack([operator.forward(model) for operator in operators])
+        assert error(found, exact.forward(model)) < 1e-4
+
+
 def test_large_coordinates_change_nothing():
     mesh, (east, north, up) = MESHES["uneven"], survey(MESHES["uneven"], "ground")
     moved = Mesh(mesh.east + 500000, mesh.north + 7000000, mesh.up)
