@@ -5,8 +5,8 @@ from libc.math cimport INFINITY, cbrt
 # Where a box's closest station stands. The closer and the more nearly above it, the larger its datum,
 # against which the errors at the far stations count.
 cdef enum:
-    COVERED
-    OVERHEAD
+    COVERED  # close, and over the box or all but so
+    OVERHEAD  # close beside it, or higher above
     EXPOSED
     EXPOSURES
 
@@ -36,6 +36,10 @@ cdef inline Piece seen_from(const Grid* grid, const Span* spans, const Station* 
     if grid.spherical:
         unwrap(&piece)
     return piece
+
+
+cdef inline double gap_to(const Grid* grid, const Piece* piece, const Station* station) noexcept nogil:
+    return spherical_gap(piece, station) if grid.spherical else flat_gap(piece)
 
 
 cdef inline double side_of(const Grid* grid, const Span* spans, int axis, double gap) noexcept nogil:

@@ -190,7 +190,7 @@ cdef class Planner:
         cdef const Grid* grid = &self.plan.grid
         cdef const Station* station
         cdef Piece piece
-        cdef double size = mean_side(grid, box.spans), closest = INFINITY, rise = 0, gap
+        cdef double size = mean_side(grid, box.spans), closest = INFINITY, rise = 0, gap, aside = INFINITY
         cdef double enough = larger(self.eta * size, least_gap(grid, box.spans, &self.orders[EXPOSED]))
         cdef Py_ssize_t i
         cdef int ring
@@ -199,19 +199,21 @@ cdef class Planner:
         for i in range(count):
             station = &self.plan.stations[stations[i]]
             piece, ring = seen_from(grid, box.spans, station), -1
-            gap = spherical_gap(&piece, station) if grid.spherical else flat_gap(&piece)
-            nearest.once_covered |= gap < size / 2 and axis_gap(&piece, 1) + axis_gap(&piece, 2) == 0
+            gap = gap_to(grid, &piece, station)
+            if gap < size / 2:
+                piece.low[0] = piece.high[0] = 0  # leaves the way to the box on the map
+                aside = smaller(aside, gap_to(grid, &piece, station))
             if gap < closest:
                 closest, rise = gap, station.at[0] - box.spans[0].high
             if gap >= enough:
                 ring = ring_of(gap, enough)
                 rings[ring] = Ring(rings[ring].count + 1, smaller(rings[ring].gap, gap))
             (<signed char*>self.rings.data)[i] = ring
-        if not nearest.once_covered:
-            return EXPOSED
-        if closest < size / 2:
+        if aside < size / 16:
+            nearest.once_covered = True
             return COVERED
-        return OVERHEAD if closest < 2 * smaller(size, rise) else EXPOSED
+        cdef bint close = closest < larger(size / 2, 2 * smaller(size, rise))
+        return OVERHEAD if nearest.once_covered and close else EXPOSED
 
     cdef int add_children(self, Box* box, Py_ssize_t first, Nearest nearest, int depth) except -1:
         cdef int axis = axis_to_cut(&self.plan.grid, box)

@@ -23,8 +23,8 @@ _EXACT_LEAF_CELLS = 2048
 # How many of its mean sides away a box is far. A leaf of tesseroids is a few cells wide, and any closer
 # the lengths of their columns would be too rough.
 _ETA, _SPHERICAL_ETA = 0.65, 0.8
-# For 0, 1 and 2 derivatives: the multiples of the tolerance allowed to a box whose closest station is close,
-# overhead, or neither. benchmarks/tolerance.py measures what they give.
+# For 0, 1 and 2 derivatives: the multiples of the tolerance allowed to a box that is covered by a station,
+# has one near, or is exposed (see orders.pxi). benchmarks/tolerance.py measures what they give.
 _MARGINS = ((2, 0.5, 0.05), (3, 0.75, 0.05), (2, 0.75, 0.05))
 
 
