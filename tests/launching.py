@@ -1,5 +1,6 @@
 """Starts the command, or a Python program, on real ranks with a time-out."""
 
+import json
 import os
 import shutil
 import signal
@@ -85,3 +86,7 @@ def run_program(program, *arguments, ranks, timeout=300):
     result = finish(start(["-m", "mpi4py", *target, *arguments], ranks), timeout)
     assert result.returncode == 0, result.stdout + result.stderr
     return result
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())

@@ -2,7 +2,6 @@
 
 import errno
 import fcntl
-import json
 import os
 import signal
 import socket
@@ -10,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from launching import finish, mpiexec, on_stack, run_gravmpi, start, wait_until
+from launching import finish, mpiexec, on_stack, run_gravmpi, start, summary, wait_until
 
 from gravmpi import InputError
 from gravmpi.parallel import clock, launch, memory
@@ -35,10 +34,6 @@ def toy(folder, options="", status=0, **how):
 def only_message(result):
     (message,) = (line for line in result.stderr.splitlines() if line.startswith("gravmpi:"))
     return message
-
-
-def summary(folder):
-    return json.loads((folder / "summary.json").read_text())
 
 
 @pytest.mark.mpi

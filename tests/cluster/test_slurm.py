@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from launching import wait_until
+from launching import summary, wait_until
 
 from benchmarks._inversion import write_run
 from gravmpi.parallel import launch
@@ -64,10 +64,6 @@ def endless_run(folder):
 
 def give_target(run_file):
     run_file.write_text(run_file.read_text().replace("target_misfit = 0", "target_misfit = 2"))
-
-
-def summary(folder):
-    return json.loads((folder / "summary.json").read_text())
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,10 @@
 import csv
-import json
 import re
 import shutil
 
 import numpy as np
 import pytest
-from launching import run_gravmpi
+from launching import run_gravmpi, summary
 
 import gravmpi
 
@@ -21,10 +20,6 @@ def write_run(folder, name, iterations=2, checkerboards=(), report=False, extra=
         f'{before}[tomography]\n{settings}[output]\ndirectory = "{name}"\nreport = {str(report).lower()}\n'
     )
     return path
-
-
-def summary(folder):
-    return json.loads((folder / "summary.json").read_text())
 
 
 def table(path):
