@@ -15,7 +15,6 @@ from gravmpi.config.values import (
     Positive,
     Region,
     Size,
-    Tolerance,
 )
 from gravmpi.config.velocity import VelocityFile
 
@@ -38,7 +37,7 @@ class CompareSection(Section):
     crs: Crs = "local"
     reference_vp: Profile | None = None
     reference_density: Profile | None = None
-    tolerance: Tolerance = 1e-4
+    tolerance: Annotated[Size, Field(lt=1)] = 1e-4
     split_data: DataSection | None = None
     alpha: Annotated[Positive, Field(le=1)] | None = None
     padding: Annotated[Size, Field(le=4)] = 0.5

@@ -111,6 +111,12 @@ def test_per_cell_inputs_in_every_form(folder):
     assert problem.held()[:, 1, 2].tolist() == [True, False, True]
 
 
+def test_a_cell_is_free_or_held_and_nothing_between(folder):
+    (folder.path / "active.txt").write_text("0.5\n" * 24)
+    with pytest.raises(gravmpi.InputError, match=r"active\.txt has other values"):
+        folder.problem(AXES + DATA + '[model]\nheld = "active.txt"').held()
+
+
 def test_a_model_on_another_mesh_is_sampled_at_the_centres(folder, caplog):
     other = gravmpi.Mesh([0, 200, 300], [-50, 500], [-500, -120, 0])
     write_nc(folder.path / "other.nc", other, np.array([[[1.0, 2]], [[3, 4]]]))
